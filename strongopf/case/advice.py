@@ -1,0 +1,63 @@
+"""Warnings about a valid case: what is ignored, and where we differ from MATPOWER's defaults."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from strongopf.case.columns import PMAX, PMIN, QMAX, QMIN
+from strongopf.case.costs import concave_curves
+from strongopf.case.rows import Rows
+
+if TYPE_CHECKING:
+    from strongopf.case.model import Case
+
+# Fields that describe a case or an earlier solution, and leave the problem as it is.
+_DESCRIPTIVE = {
+    *("areas", "gentype", "genfuel", "gen_name", "branch_name", "name", "description", "comments"),
+    *("f", "success", "et", "iterations", "order", "om", "x", "mu", "var", "nle", "nli", "lin", "qdc"),
+    *("nlc", "raw", "cost", "freq", "pandapower"),
+}
+_MEANINGS = {
+    "user constraints": ("A", "l", "u", "user_constraints"),
+    "user costs": ("N", "Cw", "H", "fparm"),
+    "user variables": ("z0", "zl", "zu"),
+    "callbacks": ("userfcn",),
+    "reserves": ("reserves",),
+    "interface limits": ("if",),
+    "soft limits": ("softlims",),
+    "storage": ("storage", "iess"),
+    "switches": ("switch",),
+    "candidate branches": ("ne_branch",),
+    "a DC grid": ("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch", "dcpol"),
+    "three-phase elements": ("bus3p", "gen3p", "load3p", "line3p", "xfmr3p", "shunt3p", "buslink", "lc"),
+}
+
+
+def advise(case: "Case") -> Iterator[str]:
+    """One sentence for each thing about the case that the user should know."""
+    yield from _ignored_fields(case)
+    yield from concave_curves(case)
+    if count := case.in_service("dcline").sum():
+        lines = "1 DC line is" if count == 1 else f"{count} DC lines are"
+        yield f"{case.source}: {lines} modelled; MATPOWER does so only after toggle_dcline(mpc, 'on')"
+    gen = case.gen
+    if not case.load_box and (
+        warning := Rows(case, "gen", case.in_service("gen")).describe(
+            (gen[:, PMIN] < 0) & (gen[:, PMAX] == 0) & (gen[:, QMIN] != 0) & (gen[:, QMAX] != 0),
+            "is a dispatchable load with neither reactive limit at 0, which MATPOWER refuses; "
+            "its power factor is left free",
+        )
+    ):
+        yield warning
+
+
+def _ignored_fields(case: "Case") -> Iterator[str]:
+    ignored: dict[str, list[str]] = {}
+    for name, value in case.extras.items():
+        empty = value is None or (isinstance(value, np.ndarray) and value.size == 0)
+        if name not in _DESCRIPTIVE and not empty and not isinstance(value, str):
+            meaning = next((text for text, names in _MEANINGS.items() if name in names), "unknown fields")
+            ignored.setdefault(meaning, []).append(name)
+    for meaning, names in ignored.items():
+        yield f"{case.source}: ignored {meaning} ({', '.join(names)}); the answer is for the case without"

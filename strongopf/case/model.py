@@ -1,0 +1,160 @@
+"""The Case: MATPOWER's tables, validated, in MW and in the order of the file."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from strongopf.arrays import Bools, Floats, Ints
+from strongopf.case import columns as c
+from strongopf.case.advice import advise
+from strongopf.case.by_column import tables_from_columns
+from strongopf.case.tables import TABLES, as_numbers, as_table
+from strongopf.case.validation import check_buses, check_case
+from strongopf.errors import CaseError
+
+_ROW_WORDS = {"bus": "bus row", "gen": "generator", "branch": "branch", "dcline": "DC line"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Case:
+    """A power network. It is valid and immutable; `strongopf.case.columns` names the columns."""
+
+    name: str = "case"
+    source: str = "case"
+    """The file as the user named it, for messages."""
+    base_mva: float
+    bus: Floats
+    gen: Floats
+    branch: Floats
+    gencost: Floats | None = None
+    """A row for each generator, then perhaps as many again for reactive power."""
+    dcline: Floats = field(default_factory=lambda: np.zeros((0, 17)))
+    dclinecost: Floats | None = None
+    bus_names: tuple[str, ...] | None = None
+    load_box: bool = False
+    """Dispatchable loads move freely within their limits, not at constant power factor."""
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    """Every other field of the input, kept for the writers. A cell array is an object array."""
+    header: str = ""
+    """The comment at the top of a .m file, which carries its credits and licence."""
+    notes: tuple[str, ...] = ()
+    """What the reader assumed."""
+    lines: Mapping[str, Ints] = field(default_factory=dict)
+    """For each table that was written out in a file, the line of each row."""
+
+    def __post_init__(self) -> None:
+        self._adopt({name: getattr(self, name) for name in ("base_mva", "bus_names", *TABLES)})
+        check_case(self)
+
+    @classmethod
+    def from_arrays(
+        cls, *, name: str = "arrays", base_mva: float = 100.0, load_box: bool = False, **arrays: ArrayLike
+    ) -> "Case":
+        """A case from one array for each quantity: `pd_mw=`, `from_bus=`, `x_pu=`, `pmax_mw=`...
+
+        `strongopf.case.by_column.KEYWORDS` lists the keywords with their defaults.
+        """
+        tables = tables_from_columns(arrays, name)
+        return cls(name=name, source=name, base_mva=base_mva, load_box=load_box, **tables)
+
+    def replace(self, **changes: Any) -> "Case":
+        """A validated copy with other tables, or other values of any field."""
+        if unknown := changes.keys() - {each.name for each in fields(self)}:
+            raise CaseError(f"a case has no {min(unknown)!r}; its tables are {', '.join(TABLES)}")
+        changed = copy.copy(self)
+        changed._adopt(changes)
+        identity = np.s_[:, : c.BUS_TYPE + 1]
+        # New loads are the common change, and cannot make a generator or a branch wrong.
+        if changes.keys() == {"bus"} and np.array_equal(changed.bus[identity], self.bus[identity]):
+            check_buses(changed)
+        else:
+            check_case(changed)
+        return changed
+
+    def to_dict(self) -> dict[str, Any]:
+        """A PYPOWER dict of writable copies, with every field that the input held."""
+        struct: dict[str, Any] = {"version": "2", "baseMVA": self.base_mva}
+        for name in TABLES:
+            table = getattr(self, name)
+            if table is not None and (len(table) or name != "dcline"):
+                struct[name] = table.copy()
+        if self.bus_names is not None:
+            struct["bus_name"] = list(self.bus_names)
+        return struct | copy.deepcopy(dict(self.extras))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What was ignored or assumed, in sentences for the user."""
+        return (*self.notes, *advise(self))
+
+    def where(self, table: str, row: int) -> str:
+        """The place of a row (counted from 0) for a message: `grid.m:212: branch 17`, `grid.m:9: bus 300`."""
+        lines = self.lines.get(table)
+        place = self.source if lines is None else f"{self.source}:{lines[row]}"
+        if table == "bus" and float(number := self.bus[row, c.BUS_I]).is_integer():
+            return f"{place}: bus {number:.16g}"
+        return f"{place}: {_ROW_WORDS.get(table, f'{table} row')} {row + 1}"
+
+    def bus_index(self, ids: ArrayLike) -> Ints:
+        """The row of each bus number."""
+        rows = self.find_buses(ids)
+        if np.any(rows < 0):
+            raise CaseError(f"{self.source}: there is no bus {np.asarray(ids)[rows < 0].flat[0]:.16g}")
+        return rows
+
+    def find_buses(self, ids: ArrayLike) -> Ints:
+        """The row of each bus number, or -1 where there is no such bus."""
+        wanted = as_numbers(ids, "a list of bus numbers")
+        order = np.argsort(self.bus[:, c.BUS_I], kind="stable")
+        numbers = self.bus[order, c.BUS_I]
+        places = np.searchsorted(numbers, wanted).clip(max=len(order) - 1)
+        return np.where(numbers[places] == wanted, order[places], -1)
+
+    def in_service(self, table: str) -> Bools:
+        """Which rows of "bus", "gen", "branch" or "dcline" are on and touch no bus of type 4."""
+        live: Bools = self.bus[:, c.BUS_TYPE] != c.ISOLATED
+        if table == "bus":
+            return live
+        status, ends = c.STATUS_AND_ENDS[table]
+        rows = getattr(self, table)
+        on: Bools = rows[:, status] > 0
+        return on if live.all() else on & live[self.bus_index(rows[:, ends])].all(axis=1)
+
+    def _adopt(self, values: Mapping[str, Any]) -> None:
+        """Set fields, while the case is still being made, to copies of our own."""
+        for name, value in values.items():
+            if name in TABLES:
+                value = as_table(name, value, self.source)
+            elif name == "base_mva":
+                number = as_numbers(value, f"{self.source}: baseMVA")
+                if number.size != 1 or not 0 < number.item() < np.inf:
+                    raise CaseError(f"{self.source}: baseMVA must be one positive number, such as 100")
+                value = number.item()
+            elif name == "bus_names" and value is not None:
+                value = tuple(map(str, value))
+            object.__setattr__(self, name, value)
+        lines = {
+            name: rows
+            for name, rows in self.lines.items()
+            if getattr(self, name) is not None and len(getattr(self, name)) == len(rows)
+        }
+        object.__setattr__(self, "lines", lines)
+        self.__dict__.pop("warnings", None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling makes arrays writable again.
+        self.__dict__.update(state)
+        for name in TABLES:
+            if state[name] is not None:
+                state[name].flags.writeable = False
+
+    def __repr__(self) -> str:
+        return (
+            f"<Case {self.name}: {len(self.bus)} buses, {len(self.gen)} generators, "
+            f"{len(self.branch)} branches>"
+        )

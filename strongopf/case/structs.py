@@ -1,0 +1,82 @@
+"""From the fields of a MATPOWER struct, whichever file or dict they came from, to a Case."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from strongopf.arrays import Floats
+from strongopf.case.model import Case
+from strongopf.case.tables import TABLES, as_numbers
+from strongopf.errors import CaseError
+
+_REQUIRED = ("baseMVA", "bus", "gen", "branch")
+
+
+def case_from_struct(
+    struct: Mapping[str, Any], *, source: str, notes: tuple[str, ...] = (), **details: Any
+) -> Case:
+    """Read the fields as MATPOWER's `loadcase` does. `details` are further fields of the Case."""
+    if missing := [name for name in _REQUIRED if name not in struct]:
+        raise CaseError(
+            f"{source}: has no {', '.join(missing)}; a MATPOWER case needs {', '.join(_REQUIRED)}. "
+            "Is it cut off, or not a case?"
+        )
+    rest = {str(name): value for name, value in struct.items()}
+    tables = {name: rest.pop(name) for name in TABLES if name in rest}
+    version = rest.pop("version", None)
+    if isinstance(version, str) and version not in ("1", "2"):
+        raise CaseError(f"{source}: version {version!r} of the case format is unknown; use '2'")
+    if version is None or (isinstance(version, str) and version == "1"):
+        gen, branch = (
+            np.atleast_2d(as_numbers(tables[name], f"{source}: the {name} table"))
+            for name in ("gen", "branch")
+        )
+        if gen.ndim == branch.ndim == 2 and (version or 10 <= gen.shape[1] < 21):
+            notes += _lost_in_version_1(gen, branch, source)
+            tables |= _from_version_1(gen, branch)
+    names = _strings(rest.get("bus_name"))
+    if names is not None and len(names) == len(np.atleast_2d(as_numbers(tables["bus"], f"{source}: bus"))):
+        details["bus_names"] = names
+        del rest["bus_name"]
+    elif "bus_name" in rest:
+        notes += (f"{source}: bus_name does not hold one string for each bus, so buses go by number",)
+    base_mva = rest.pop("baseMVA")
+    return Case(
+        source=source, base_mva=base_mva, extras=copy.deepcopy(rest), notes=notes, **tables, **details
+    )
+
+
+def _from_version_1(gen: Floats, branch: Floats) -> dict[str, Floats]:
+    """Version 1 has no capability curves or angle limits: its results follow the shorter rows at once."""
+    if gen.shape[1] >= 10:
+        gen_results = gen[:, 10:14] if gen.shape[1] >= 14 else gen[:, :0]
+        gen = np.hstack([gen[:, :10], np.zeros((len(gen), 11)), gen_results])
+    if branch.shape[1] >= 11:
+        parts = [branch[:, :11], np.tile([-360.0, 360.0], (len(branch), 1))]
+        if branch.shape[1] >= 17:
+            parts += [branch[:, 11:17], np.zeros((len(branch), 2))]
+        elif branch.shape[1] >= 15:
+            parts += [branch[:, 11:15]]
+        branch = np.hstack(parts)
+    return {"gen": gen, "branch": branch}
+
+
+def _lost_in_version_1(gen: Floats, branch: Floats, source: str) -> tuple[str, ...]:
+    curves = gen.shape[1] >= 16 and gen[:, 10:16].any()
+    angles = branch.shape[1] in (13, 21) and not np.isin(np.abs(branch[:, 11:13]), (0, 360)).all()
+    if not curves and not angles:
+        return ()
+    return (
+        f"{source}: read as version 1, as MATPOWER does, so its angle limits and capability curves are "
+        "ignored; to keep them, use a struct with mpc.version = '2'",
+    )
+
+
+def _strings(value: object) -> tuple[str, ...] | None:
+    if isinstance(value, np.ndarray):
+        value = value.ravel().tolist()
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return tuple(value)
+    return None
