@@ -1,0 +1,80 @@
+"""From a case in MW and file order to a network in per unit: the one place that converts."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from strongopf.arrays import Floats, Ints
+from strongopf.case import Case
+from strongopf.case import columns as col
+from strongopf.errors import CaseError, InputError
+from strongopf.network.controls import build_controls
+from strongopf.network.model import FLOW_LIMITS, OBJECTIVES, Branches, Buses, Network
+
+#: MATPOWER reads a rating this large as none.
+UNRATED_MVA = 1e10
+
+
+def build_network(case: Case, flow_limit: str = "apparent", objective: str = "cost") -> Network:
+    """Drop what is out of service, number the rest from 0 and convert to per unit."""
+    for name, value, choices in ("flow_limit", flow_limit, FLOW_LIMITS), ("objective", objective, OBJECTIVES):
+        if value not in choices:
+            raise InputError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+    rows = np.flatnonzero(case.bus[:, col.BUS_TYPE] != col.ISOLATED)
+    if not len(rows):
+        raise CaseError(f"{case.source}: every bus is of type 4 (isolated), so there is nothing to solve")
+    position = np.full(len(case.bus), -1)
+    position[rows] = np.arange(len(rows))
+    branches = _branches(case, position)
+    controls = build_controls(case, position, objective)
+    return Network(case.base_mva, _buses(case, rows, branches), branches, controls, flow_limit, objective)
+
+
+def _buses(case: Case, rows: Ints, branches: Branches) -> Buses:
+    bus, n = case.bus[rows], len(rows)
+    graph = sparse.csr_array((np.ones(len(branches)), (branches.f, branches.t)), shape=(n, n))
+    island = connected_components(graph, directed=False)[1].astype(np.int64)
+    declared = np.flatnonzero(bus[:, col.BUS_TYPE] == col.REF)
+    # Only differences of angles matter, so an island with no reference may hold any one bus still.
+    first = np.unique(island, return_index=True)[1]
+    references = np.union1d(declared, np.delete(first, island[declared]))
+    return Buses(
+        rows=rows,
+        load=(bus[:, col.PD] + 1j * bus[:, col.QD]) / case.base_mva,
+        shunt=(bus[:, col.GS] + 1j * bus[:, col.BS]) / case.base_mva,
+        vmin=bus[:, col.VMIN].copy(),
+        vmax=bus[:, col.VMAX].copy(),
+        vm=bus[:, col.VM].copy(),
+        va=np.radians(bus[:, col.VA]),
+        references=references,
+        island=island,
+    )
+
+
+def _branches(case: Case, position: Ints) -> Branches:
+    rows = np.flatnonzero(case.branch[:, col.BR_STATUS] != 0)
+    f, t = (position[case.bus_index(case.branch[rows, end])] for end in (col.F_BUS, col.T_BUS))
+    live = (f >= 0) & (t >= 0)
+    branch = case.branch[rows[live]]
+    rate, tap = branch[:, col.RATE_A], branch[:, col.TAP]
+    angle_min, angle_max = _angle_limits(branch[:, col.ANGMIN], branch[:, col.ANGMAX])
+    return Branches(
+        rows=rows[live],
+        f=f[live],
+        t=t[live],
+        z=branch[:, col.BR_R] + 1j * branch[:, col.BR_X],
+        tau=np.where(tap == 0, 1, tap) * np.exp(1j * np.radians(branch[:, col.SHIFT])),
+        b=branch[:, col.BR_B].copy(),
+        rate=np.where((rate == 0) | (rate >= UNRATED_MVA), np.inf, rate / case.base_mva),
+        angle_min=angle_min,
+        angle_max=angle_max,
+    )
+
+
+def _angle_limits(low_deg: Floats, high_deg: Floats) -> tuple[Floats, Floats]:
+    """Both 0 means none, as does ±360 on that side. A lone 0 is a limit."""
+    unset = (low_deg == 0) & (high_deg == 0)
+    return (
+        np.where(unset | (low_deg <= -360), -np.inf, np.radians(low_deg)),
+        np.where(unset | (high_deg >= 360), np.inf, np.radians(high_deg)),
+    )

@@ -1,0 +1,168 @@
+"""Generators, dispatchable loads and DC lines as one vector of controls, with costs and couplings."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from strongopf.arrays import Floats, Ints
+from strongopf.case import Case
+from strongopf.case import columns as col
+from strongopf.errors import CaseError
+from strongopf.network.model import Controls
+
+# The kinds of coupling row. Cost segments take the kinds from SEGMENT on, real and reactive in turn.
+CURVE_TOP, CURVE_BOTTOM, EQUALITY, SEGMENT = range(4)
+
+
+class _Rows(NamedTuple):
+    """Rows `a·y[i] + b·y[j] ≤ rhs`, each belonging to the unit or unit's output `i`."""
+
+    kind: Ints | int
+    i: Ints
+    a: Floats | float
+    j: Ints
+    b: Floats | float
+    rhs: Floats | float
+
+
+def build_controls(case: Case, position: Ints, objective: str) -> Controls:
+    """`position` maps a row of the bus table to its bus in the network, or to −1."""
+    gen_rows, (gen_bus,) = _in_service(case, position, case.gen, col.GEN_STATUS, col.GEN_BUS)
+    dc_rows, dc_bus = _in_service(case, position, case.dcline, col.DC_STATUS, col.DC_F_BUS, col.DC_T_BUS)
+    gen, dc, base = case.gen[gen_rows], case.dcline[dc_rows], case.base_mva
+    bus = np.concatenate([gen_bus, *dc_bus])
+    units, from_ends = len(bus), len(gen) + np.arange(len(dc))
+    lower, upper, start = (values / base for values in _ranges(gen, dc))
+
+    rows = [
+        *_capability_curves(gen, units, base),
+        _power_factors(gen[:0] if case.load_box else gen, units),
+        _Rows(EQUALITY, from_ends, 1 - dc[:, col.DC_LOSS1], from_ends + len(dc), 1, -dc[:, col.DC_LOSS0] / base),
+    ]
+    linear, quadratic, slopes = np.zeros(2 * units), np.zeros(2 * units), np.zeros(0)
+    if objective == "losses":
+        linear[: len(gen)] = base
+        constant = -float(case.bus[position >= 0, col.PD].sum())
+    else:
+        constant = 0.0
+        for table, priced, mw in _cost_tables(case, gen_rows, dc_rows):
+            c0, c1, c2 = _polynomials(table)
+            constant += float(c0.sum())
+            linear[priced], quadratic[priced] = c1 * mw, c2 * mw**2
+            segments, steepest = _segments(table, priced, mw, units, 2 * units + len(slopes))
+            rows.append(segments)
+            slopes = np.concatenate([slopes, steepest])
+
+    kind, i, a, j, b, rhs = (np.concatenate(part) for part in zip(*(np.broadcast_arrays(*r) for r in rows), strict=True))
+    index, free = np.arange(len(i)), np.full(len(slopes), np.inf)
+    unit_names = np.concatenate([gen_rows, len(case.gen) + dc_rows])
+    return Controls(
+        gen_rows=gen_rows,
+        dcline_rows=dc_rows,
+        balance=np.concatenate([bus, position.max() + 1 + bus, np.full(len(slopes), -1)]),
+        lower=np.concatenate([lower, -free]),
+        upper=np.concatenate([upper, free]),
+        start=np.concatenate([np.nan_to_num(start, posinf=0, neginf=0), np.zeros(len(slopes))]),
+        constant=constant,
+        linear=np.concatenate([linear, slopes]),
+        quadratic=np.concatenate([quadratic, np.zeros(len(slopes))]),
+        coupling=sparse.csr_array(
+            (np.concatenate([a, b]).astype(float), (np.tile(index, 2), np.concatenate([i, j]))),
+            shape=(len(i), 2 * units + len(slopes)),
+        ),
+        rhs=rhs.astype(float),
+        equal=kind == EQUALITY,
+        keys=kind * (len(case.gen) + len(case.dcline)) + unit_names[i % max(units, 1)],
+    )
+
+
+def _in_service(case: Case, position: Ints, table: Floats, status: int, *ends: int) -> tuple[Ints, list[Ints]]:
+    rows = np.flatnonzero(table[:, status] > 0)
+    buses = [position[case.bus_index(table[rows, end])] for end in ends]
+    live = np.min(buses, axis=0) >= 0
+    return rows[live], [bus[live] for bus in buses]
+
+
+def _ranges(gen: Floats, dc: Floats) -> tuple[Floats, Floats, Floats]:
+    """Lower limits, upper limits and set points, in MW and MVAr.
+
+    As in MATPOWER, a DC line's limit applies at the from end if it is positive, else at the to end.
+    """
+    low, high = dc[:, col.DC_PMIN], dc[:, col.DC_PMAX]
+    dc_lower = np.where(high >= 0, -high, -np.inf), np.where(low < 0, low, -np.inf)
+    dc_upper = np.where(low >= 0, -low, np.inf), np.where(high < 0, high, np.inf)
+    dc_start = -dc[:, col.DC_PF], dc[:, col.DC_PT]
+    return (
+        np.concatenate([gen[:, col.PMIN], *dc_lower, gen[:, col.QMIN], dc[:, col.DC_QMINF], dc[:, col.DC_QMINT]]),
+        np.concatenate([gen[:, col.PMAX], *dc_upper, gen[:, col.QMAX], dc[:, col.DC_QMAXF], dc[:, col.DC_QMAXT]]),
+        np.concatenate([gen[:, col.PG], *dc_start, gen[:, col.QG], dc[:, col.DC_QF], dc[:, col.DC_QT]]),
+    )
+
+
+def _capability_curves(gen: Floats, units: int, base: float) -> list[_Rows]:
+    """Q stays under the line through (PC1, QC1MAX), (PC2, QC2MAX), and over the one through the minima."""
+    sloped = np.flatnonzero(gen[:, col.PC1] != gen[:, col.PC2])
+    p1, p2 = gen[sloped, col.PC1], gen[sloped, col.PC2]
+    rows = []
+    for kind, sign, first, second in (
+        (CURVE_TOP, 1, col.QC1MAX, col.QC2MAX),
+        (CURVE_BOTTOM, -1, col.QC1MIN, col.QC2MIN),
+    ):
+        slope = (gen[sloped, second] - gen[sloped, first]) / (p2 - p1)
+        scale = sign / np.hypot(1, slope)
+        rhs = scale * (gen[sloped, first] - slope * p1) / base
+        rows.append(_Rows(kind, sloped, -scale * slope, units + sloped, scale, rhs))
+    return rows
+
+
+def _power_factors(gen: Floats, units: int) -> _Rows:
+    """A dispatchable load with exactly one reactive limit of zero keeps Q/P = (the other limit)/PMIN."""
+    qmin, qmax, pmin = gen[:, col.QMIN], gen[:, col.QMAX], gen[:, col.PMIN]
+    loads = np.flatnonzero((pmin < 0) & (gen[:, col.PMAX] == 0) & ((qmin == 0) != (qmax == 0)))
+    angle = np.arctan2(qmin[loads] + qmax[loads], pmin[loads])
+    return _Rows(EQUALITY, loads, np.sin(angle), units + loads, -np.cos(angle), 0)
+
+
+def _cost_tables(case: Case, gen_rows: Ints, dc_rows: Ints) -> list[tuple[Floats, Ints, float]]:
+    """Each block of cost rows, the controls that it prices, and the MW in one unit of those."""
+    if case.gencost is None:
+        raise CaseError(
+            f"{case.source}: the case has no cost table (mpc.gencost). Add one, or minimise losses"
+            ' instead with --objective losses (objective="losses" in Python)'
+        )
+    gens = np.arange(len(gen_rows))
+    tables = [(case.gencost[gen_rows], gens, case.base_mva)]
+    if len(case.gencost) == 2 * len(case.gen):
+        tables.append((case.gencost[len(case.gen) + gen_rows], len(gens) + 2 * len(dc_rows) + gens, case.base_mva))
+    if case.dclinecost is not None:
+        # The cost is on what the line takes, which is minus what its from end injects.
+        tables.append((case.dclinecost[dc_rows], len(gens) + np.arange(len(dc_rows)), -case.base_mva))
+    return tables
+
+
+def _polynomials(table: Floats) -> Floats:
+    """The coefficients of 1, MW and MW² in each row; zero where the cost is piecewise."""
+    coefficients = np.zeros((3, len(table)))
+    for degree in range(3):
+        rows = np.flatnonzero((table[:, col.MODEL] == col.POLYNOMIAL) & (table[:, col.NCOST] > degree))
+        coefficients[degree, rows] = table[rows, col.COST + table[rows, col.NCOST].astype(int) - 1 - degree]
+    return coefficients
+
+
+def _segments(table: Floats, priced: Ints, mw: float, units: int, first: int) -> tuple[_Rows, Floats]:
+    """Rows that hold an epigraph variable, numbered from `first`, above each segment's line.
+
+    The variable is the cost over its steepest slope, so that it is about as large as a power.
+    """
+    curves = np.flatnonzero(table[:, col.MODEL] == col.PW_LINEAR)
+    counts = table[curves, col.NCOST].astype(np.int64) - 1
+    curve = np.repeat(np.arange(len(curves)), counts)
+    number = np.arange(len(curve)) - (np.cumsum(counts) - counts)[curve]
+    x0, y0, x1, y1 = (table[curves[curve], col.COST + 2 * number + k] for k in range(4))
+    slope = (y1 - y0) / (x1 - x0)
+    steepest = np.full(len(curves), abs(mw))
+    np.maximum.at(steepest, curve, np.abs(slope * mw))
+    control, scale = priced[curves[curve]], steepest[curve]
+    kind = SEGMENT + 2 * number + (control >= units)
+    return _Rows(kind, control, slope * mw / scale, first + curve, -1, (slope * x0 - y0) / scale), steepest

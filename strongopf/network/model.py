@@ -1,0 +1,118 @@
+"""The problem in per unit and radians, holding only what is in service."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from strongopf.arrays import Bools, Complexes, Floats, Ints, Sparse
+
+#: What a branch's rating limits, at both ends: |S|, |P|, |I| or |V_f − V_t|.
+FLOW_LIMITS = ("apparent", "real", "current", "voltage")
+OBJECTIVES = ("cost", "losses")
+
+#: One array for each family of constraints, in the network's order; a missing family is all zero.
+#: `p`, `q` (balance) and `voltage` (on |V|², positive at the upper limit) are by bus; `coupling` is by
+#: row of `Controls.coupling`; `pf`, `qf`, `pt`, `qt` (ratings) and each family of
+#: `network.inequalities` are by branch.
+Multipliers: TypeAlias = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Buses:
+    rows: Ints  #: in the case's table
+    load: Complexes
+    shunt: Complexes  #: admittance: it draws conj(shunt)·|V|²
+    vmin: Floats
+    vmax: Floats
+    vm: Floats  #: the case's own voltage, a possible start
+    va: Floats
+    references: Ints  #: buses held at the angle `va`, one or more in each island
+    island: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True)
+class Branches:
+    """Each is a tap `tau` at `f`, then a series impedance `z` with charging `b`/2 on either side."""
+
+    rows: Ints
+    f: Ints
+    t: Ints
+    z: Complexes
+    tau: Complexes
+    b: Floats
+    rate: Floats  #: inf for none
+    angle_min: Floats  #: on Va_f − Va_t; ±inf for none
+    angle_max: Floats
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True)
+class Controls:
+    """Every decision `y` that is not a voltage.
+
+    A unit is a generator or one end of a DC line: generators first, then from ends, then to ends.
+    `y` is each unit's real power, each unit's reactive power, then one epigraph variable for each
+    piecewise linear cost. The cost is `constant + linear·y + quadratic·y²`. Capability curves, fixed
+    power factors, DC losses and cost segments are all rows of `coupling·y ≤ rhs` (`=` where `equal`).
+    """
+
+    gen_rows: Ints
+    dcline_rows: Ints
+    balance: Ints  #: the equation fed: bus for real power, n + bus for reactive, −1 for an epigraph
+    lower: Floats
+    upper: Floats
+    start: Floats  #: the case's own set points
+    constant: float
+    linear: Floats
+    quadratic: Floats
+    coupling: Sparse
+    rhs: Floats
+    equal: Bools
+    keys: Ints  #: names each coupling row, whatever else is in service
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def units(self) -> int:
+        return len(self.gen_rows) + 2 * len(self.dcline_rows)
+
+    def cost(self, y: Floats) -> float:
+        return float(self.constant + np.sum((self.linear + self.quadratic * y) * y))
+
+    def epigraphs(self, y: Floats) -> Floats:
+        """`y` with each epigraph variable on the highest of its segments."""
+        first = 2 * self.units
+        if first == len(self):
+            return y
+        segments = self.coupling[:, first:].tocoo()
+        heights = self.coupling[:, :first] @ y[:first] - self.rhs
+        top = np.full(len(self) - first, -np.inf)
+        np.maximum.at(top, segments.col, heights[segments.row])
+        return np.concatenate([y[:first], top])
+
+
+@dataclass(frozen=True)
+class Network:
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    controls: Controls
+    flow_limit: str = "apparent"
+    objective: str = "cost"
+
+    def supply(self, y: Floats) -> Floats:
+        """What the controls feed into each of the 2n balance equations."""
+        count = 2 * self.controls.units
+        return np.bincount(self.controls.balance[:count], y[:count], 2 * len(self.buses)).astype(float)
+
+    @property
+    def demand(self) -> Floats:
+        """The load in each of the 2n balance equations."""
+        return np.concatenate([self.buses.load.real, self.buses.load.imag])

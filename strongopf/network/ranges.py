@@ -1,0 +1,77 @@
+"""Finite ranges for currents and controls, implied by the limits and by Kirchhoff's current law."""
+
+import numpy as np
+
+from strongopf.arrays import Floats
+from strongopf.network.model import Network
+
+#: Each pass carries the law one branch further. A fixed count keeps the caps the same everywhere.
+KIRCHHOFF_PASSES = 6
+#: Relative widening at each step: far above the rounding in it, far below anything that matters.
+OUTWARD = 1e-11
+
+
+def current_caps(network: Network) -> Floats:
+    """An upper bound on each branch's series current |I|, at every feasible point."""
+    buses, branches, controls = network.buses, network.branches, network.controls
+    n, ends = len(buses), np.array([branches.f, branches.t])
+    # At either end, |series current| and ratio·|entering current| differ by at most `charging`.
+    ratio = np.array([np.abs(branches.tau), np.ones(len(branches))])
+    reach = buses.vmax[ends] / ratio
+    charging = np.abs(branches.b) / 2 * reach
+
+    drop = reach.sum(axis=0)
+    if network.flow_limit == "voltage":
+        drop = np.minimum(drop, branches.rate + np.abs(1 / branches.tau - 1) * buses.vmax[branches.f])
+    caps = drop / np.abs(branches.z)
+    lowest = np.maximum(buses.vmin, np.finfo(float).eps ** 4)  # a limit of 0 gives a huge, useless cap
+    if network.flow_limit in ("apparent", "current"):
+        entering = branches.rate / (lowest[ends] if network.flow_limit == "apparent" else 1)
+        caps = np.minimum(caps, (entering * ratio + charging).min(axis=0))
+
+    low, high = (network.supply(limit) - network.demand for limit in (controls.lower, controls.upper))
+    sizes = np.maximum(np.abs(low), np.abs(high)) + OUTWARD * np.abs(network.demand)
+    injected = np.hypot(sizes[:n], sizes[n:]) / lowest + np.abs(buses.shunt) * buses.vmax
+    for _ in range(KIRCHHOFF_PASSES):
+        entering = (caps + charging) / ratio
+        total = (injected + np.bincount(ends.ravel(), entering.ravel(), n)) * (1 + OUTWARD)
+        caps = np.minimum(caps, ((total[ends] - entering) * ratio + charging).min(axis=0))
+    return np.asarray(caps * (1 + OUTWARD))
+
+
+def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:
+    """The controls' limits, with infinite ones replaced by finite ones that keep an optimum inside."""
+    buses, branches, controls = network.buses, network.branches, network.controls
+    lower, upper = controls.lower.copy(), controls.upper.copy()
+    if np.isfinite(lower).all() and np.isfinite(upper).all():
+        return lower, upper
+    n, count = len(buses), 2 * controls.units
+    row, low, high = controls.balance[:count], lower[:count], upper[:count]
+
+    # The units at a bus together supply at most what its load, shunt and branches can take.
+    taken = np.abs(buses.shunt) * buses.vmax**2
+    for bus, ratio in (branches.f, np.abs(branches.tau)), (branches.t, 1):
+        reach = buses.vmax[bus] / ratio
+        taken += np.bincount(bus, reach * (caps + np.abs(branches.b) / 2 * reach), n)
+    finite = np.nan_to_num(np.abs([low, high]), posinf=0).sum(axis=0)
+    room = (np.tile(taken, 2) + np.abs(network.demand) + np.bincount(row, finite, 2 * n))[row] * (1 + OUTWARD)
+
+    # So one unit passes `room` only if another is unlimited the opposite way. Even then it need not,
+    # if the unlimited units there are free and uncoupled, as reactive outputs usually are.
+    down, up = np.isinf(low), np.isinf(high)
+    coupled = np.bincount(controls.coupling.indices, minlength=len(controls)) > 0
+    tied = (coupled | (controls.linear != 0) | (controls.quadratic != 0))[:count]
+    swappable = np.bincount(row, (down | up) & tied, 2 * n)[row] == 0
+    bottom = down & (swappable | (np.bincount(row, up, 2 * n)[row] == up))
+    top = up & (swappable | (np.bincount(row, down, 2 * n)[row] == down))
+    low[bottom], high[top] = -room[bottom], room[top]
+
+    # An epigraph variable may be taken to lie on its highest segment.
+    segments = controls.coupling[:, count:].tocoo()
+    slopes = controls.coupling[segments.row][:, :count]
+    rising, falling, rhs = slopes.maximum(0), slopes.minimum(0), controls.rhs[segments.row]
+    for limit, first, second, side in (lower, low, high, -1), (upper, high, low, 1):
+        heights = rising @ first + falling @ second
+        limit[count:] = -np.inf
+        np.maximum.at(limit, count + segments.col, heights - rhs + side * OUTWARD * (np.abs(heights) + np.abs(rhs)))
+    return lower, upper
