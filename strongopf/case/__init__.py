@@ -2,5 +2,7 @@
 
 from strongopf.case.loading import Source, load
 from strongopf.case.model import Case
+from strongopf.case.pandapower_results import to_pandapower
+from strongopf.case.saving import check_destination, save
 
-__all__ = ["Case", "Source", "load"]
+__all__ = ["Case", "Source", "check_destination", "load", "save", "to_pandapower"]

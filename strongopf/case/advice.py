@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _DESCRIPTIVE = {
     *("areas", "gentype", "genfuel", "gen_name", "branch_name", "name", "description", "comments"),
     *("f", "success", "et", "iterations", "order", "om", "x", "mu", "var", "nle", "nli", "lin", "qdc"),
-    *("nlc", "raw", "cost", "freq", "pandapower"),
+    *("nlc", "raw", "cost", "freq", "pandapower", "source_type", "source_version"),
 }
 _MEANINGS = {
     "user constraints": ("A", "l", "u", "user_constraints"),
@@ -55,9 +55,9 @@ def advise(case: "Case") -> Iterator[str]:
 def _ignored_fields(case: "Case") -> Iterator[str]:
     ignored: dict[str, list[str]] = {}
     for name, value in case.extras.items():
-        empty = value is None or (isinstance(value, np.ndarray) and value.size == 0)
+        empty = isinstance(value, np.ndarray) and value.size == 0
         if name not in _DESCRIPTIVE and not empty and not isinstance(value, str):
             meaning = next((text for text, names in _MEANINGS.items() if name in names), "unknown fields")
             ignored.setdefault(meaning, []).append(name)
     for meaning, names in ignored.items():
-        yield f"{case.source}: ignored {meaning} ({', '.join(names)}); the answer is for the case without"
+        yield f"{case.source}: ignored {meaning} ({', '.join(names)}); the case is solved without"

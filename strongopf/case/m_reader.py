@@ -10,12 +10,12 @@ from strongopf.case.matlab.evaluation import Workspace
 from strongopf.case.matlab.statements import parse
 from strongopf.case.matlab.syntax import MatlabError
 from strongopf.case.model import Case
-from strongopf.case.structs import case_from_struct
+from strongopf.case.structs import case_from_struct, struct_among
 from strongopf.case.tables import TABLES
 from strongopf.errors import CaseError
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
-_TOP_COMMENT = re.compile(r"\s*+(?:function\b[^\n]*+\s*+)?+((?:%[^\n]*+\n)*+)")
+_TOP_COMMENT = re.compile(r"\s*+(?:function\b[^\n]*+\s*+)?+((?:%(?![{}])[^\n]*+\n)*+)")
 
 
 def read_m(text: str, *, source: str, **details: Any) -> Case:
@@ -51,15 +51,3 @@ def _returned(outputs: list[str], variables: Mapping[str, Any], source: str) -> 
     if len(outputs) == 5 and outputs[4] == "gencost":
         fields = zip((*_VERSION_1_OUTPUTS[:4], "gencost"), outputs, strict=True)
     return {field: variables[name] for field, name in fields if name in variables} | {"version": "1"}
-
-
-def struct_among(variables: Mapping[str, Any], source: str) -> Mapping[str, Any]:
-    """The case among the variables of a script or a .mat file: a struct, or version 1's plain tables."""
-    structs = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
-    if "mpc" in structs:
-        return structs["mpc"]
-    if len(structs) > 1:
-        raise CaseError(f"{source}: holds several cases ({', '.join(structs)}); name the one you mean `mpc`")
-    if structs:
-        return next(iter(structs.values()))
-    return {"version": "1", **variables}

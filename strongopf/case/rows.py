@@ -27,7 +27,7 @@ class Rows:
         table: Floats = getattr(self.case, self.name)
         return table
 
-    def describe(self, faulty: Bools, text: str) -> str | None:
+    def describe(self, faulty: Bools | np.bool_, text: str) -> str | None:
         """`text` about the first faulty row, with fields such as `{PMIN}` filled from that row."""
         rows = np.flatnonzero(faulty & self.chosen)
         if not len(rows):
@@ -37,7 +37,7 @@ class Rows:
         others = f" (and {len(rows) - 1} more like it)" if len(rows) > 1 else ""
         return f"{self.case.where(self.name, row)} {text.format_map(values)}{others}"
 
-    def refuse(self, faulty: Bools, text: str) -> None:
+    def refuse(self, faulty: Bools | np.bool_, text: str) -> None:
         if message := self.describe(faulty, text):
             raise CaseError(message)
 

@@ -43,9 +43,23 @@ def case_from_struct(
     elif "bus_name" in rest:
         notes += (f"{source}: bus_name does not hold one string for each bus, so buses go by number",)
     base_mva = rest.pop("baseMVA")
+    if "load_box" in rest:
+        details["load_box"] = bool(as_numbers(rest.pop("load_box"), f"{source}: load_box").any())
     return Case(
         source=source, base_mva=base_mva, extras=copy.deepcopy(rest), notes=notes, **tables, **details
     )
+
+
+def struct_among(variables: Mapping[str, Any], source: str) -> Mapping[str, Any]:
+    """The case among the variables of a script or a .mat file: a struct, or version 1's plain tables."""
+    structs = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
+    if "mpc" in structs:
+        return structs["mpc"]
+    if len(structs) > 1:
+        raise CaseError(f"{source}: holds several cases ({', '.join(structs)}); name the one you mean `mpc`")
+    if structs:
+        return next(iter(structs.values()))
+    return {"version": "1", **variables}
 
 
 def _from_version_1(gen: Floats, branch: Floats) -> dict[str, Floats]:

@@ -1,9 +1,12 @@
 """Whatever was given as a table becomes a read-only float64 array of the full width."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from strongopf.arrays import Floats
 from strongopf.case.columns import ANGMAX, ANGMIN, NAMES
+from strongopf.case.limits import MAX_NUMBERS
 from strongopf.errors import CaseError
 
 # For each table: the columns it must have, and the width to which it is padded.
@@ -51,4 +54,17 @@ def as_table(name: str, value: object, source: str) -> Floats | None:
         padded[:, : table.shape[1]] = table
         table = padded
     table.flags.writeable = False
+    return table
+
+
+def pad_rows(rows: Sequence[Sequence[float]]) -> Floats:
+    """Cost rows of different lengths as one table, filled up with zeros."""
+    width = max(map(len, rows), default=0)
+    if len(rows) * width > MAX_NUMBERS:
+        raise CaseError(
+            f"the cost table passes the limit of {MAX_NUMBERS:,} numbers; shorten its longest row"
+        )
+    table = np.zeros((len(rows), width))
+    for target, row in zip(table, rows, strict=True):
+        target[: len(row)] = row
     return table

@@ -57,7 +57,7 @@ def _check_bus_numbers(case: "Case") -> None:
         raise CaseError(f"{case.source}: every bus has type 4 (isolated); put at least one in service")
     if case.bus_names is not None and len(case.bus_names) != len(ids):
         raise CaseError(
-            f"{case.source}: there are {len(case.bus_names)} bus names for {len(ids)} buses; give one for each"
+            f"{case.source}: has {len(case.bus_names)} bus names for {len(ids)} buses; give one for each"
         )
 
 

@@ -134,7 +134,7 @@ def _brackets(scanner: Scanner, closing: str) -> Brackets:
             raise MatlabError(
                 f"the table that starts here has no closing '{closing}'; the file seems to be cut off", opened
             )
-        plain = None if cell else scanner.plain_rows()
+        plain = scanner.string_rows() if cell else scanner.plain_rows()
         scanner.count_term()
         rows.append(plain or _row(scanner, closing, opened))
 

@@ -9,7 +9,7 @@ from strongopf.case.matlab.constants import DC_LINE_COLUMNS, INDEX_FUNCTIONS
 from strongopf.case.matlab.operators import elementwise
 from strongopf.case.matlab.statements import OUTSIDE_SUBSET
 from strongopf.case.matlab.syntax import MatlabError
-from strongopf.case.matlab.values import Budget, Value, matrix, numeric, scalar
+from strongopf.case.matlab.values import Budget, Value, is_cell, matrix, numeric, scalar
 
 _FILLS: dict[str, float] = {
     **dict.fromkeys(("Inf", "inf"), np.inf),
@@ -70,8 +70,8 @@ def call(name: str, arguments: list[Value], budget: Budget) -> Value:
             return matrix(np.finfo(np.float64).eps.item())
         case "idx_dcline", []:
             return {field: matrix(column) for field, column in DC_LINE_COLUMNS.items()}
-        case "struct", []:
-            return {}
+        case "struct", _ if len(arguments) % 2 == 0:
+            return dict(map(_field, arguments[::2], arguments[1::2]))
         case _, [] if name in INDEX_FUNCTIONS:
             return matrix(1)
         case _, _ if name in _FILLS:
@@ -102,6 +102,13 @@ def call(name: str, arguments: list[Value], budget: Budget) -> Value:
     if not arguments:
         raise MatlabError(f"`{name}` is not defined above; as a function or script it {OUTSIDE_SUBSET}")
     raise MatlabError(f"this call of `{name}` {OUTSIDE_SUBSET}")
+
+
+def _field(name: Value, value: Value) -> tuple[str, Value]:
+    """One pair of `struct(name, value, ...)`, where a cell array stands for its content."""
+    if not isinstance(name, str) or (is_cell(value) and np.asarray(value).size != 1):
+        raise MatlabError(f"this call of `struct` {OUTSIDE_SUBSET}")
+    return name, np.asarray(value)[0, 0] if is_cell(value) else value
 
 
 def _real(name: str, x: Floats) -> Array:

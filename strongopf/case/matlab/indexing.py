@@ -82,7 +82,7 @@ def _places(array: Array, indices: Indices, budget: Budget, inside: bool) -> lis
         if index is None:
             places.append(np.arange(extent))
             continue
-        numbers = numeric(index).ravel(order="F")
+        numbers: Array = numeric(index).ravel(order="F")
         if isinstance(index, np.ndarray) and index.dtype == bool:
             numbers = np.flatnonzero(numbers) + 1.0
         largest = extent if inside else MAX_NUMBERS

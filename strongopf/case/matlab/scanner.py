@@ -18,6 +18,7 @@ _GAPS = {
     ";": re.compile(r"(?:[ \t\f\n;]++|[%#](?!\{)[^\n]*+)*+"),
     ";,": re.compile(r"(?:[ \t\f\n;,]++|[%#](?!\{)[^\n]*+)*+"),
 }
+_STRING_ROWS = re.compile(r"(?:[ \t]*+'(?:[^'\n]++|'')*+'[ \t]*+;?[ \t]*+\n){1,65536}+")
 _BUFFER = 1 << 16
 
 
@@ -78,8 +79,18 @@ class Scanner:
             return None
         return PlainRows(self._values[: rows * width].reshape(rows, width).copy(), self._lines[:rows].copy())
 
-    def count_term(self) -> None:
-        self._terms += 1
+    def string_rows(self) -> PlainRows | None:
+        """As many lines with one quoted string each as follow here."""
+        first = self.line
+        lines = self.take(_STRING_ROWS).split("\n")[:-1]
+        if not lines:
+            return None
+        strings = [line.strip(" \t;")[1:-1].replace("''", "'") for line in lines]
+        self.count_term(len(strings) // 2)
+        return PlainRows(np.array(strings, dtype=object)[:, None], np.arange(first, self.line))
+
+    def count_term(self, count: int = 1) -> None:
+        self._terms += count
         if self._terms > MAX_TERMS:
             raise self.error(f"passes the limit of {MAX_TERMS:,} terms; write the tables as plain numbers")
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from strongopf.arrays import Floats, Ints
+from strongopf.arrays import Array, Ints
 
 
 class MatlabError(Exception):
@@ -46,9 +46,9 @@ class Row:
 
 @dataclass(slots=True)
 class PlainRows:
-    """Rows of plain numbers, read by the kernel."""
+    """Rows read in bulk: plain numbers, or in a cell array one string each."""
 
-    values: Floats
+    values: Array
     lines: Ints
 
 

@@ -30,7 +30,7 @@ class Budget:
         """Make `value` read-only, so that whoever next assigns to a part of it takes a copy first."""
         if depth > MAX_NESTING:
             raise MatlabError(f"is nested beyond the limit of {MAX_NESTING} levels; simplify it")
-        self.spend(_OBJECT_COST + (value.size if isinstance(value, np.ndarray) else len(value)))
+        self.spend(_OBJECT_COST + _size(value))
         if isinstance(value, dict):
             for item in value.values():
                 self.share(item, depth + 1)
@@ -81,7 +81,7 @@ def shape_text(array: Array) -> str:
 
 def join_row(items: Sequence[Value], budget: Budget) -> Value:
     """`[a b c]`."""
-    budget.spend(sum(item.size if isinstance(item, np.ndarray) else len(item) for item in items))
+    budget.spend(sum(map(_size, items)))
     if all(isinstance(item, str) for item in items):
         return "".join(map(str, items))
     blocks = _blocks(items)
@@ -95,9 +95,10 @@ def join_rows(rows: Sequence[Value], lines: Sequence[int], budget: Budget) -> Va
     if len(rows) == 1:
         return rows[0]
     if rows and all(isinstance(row, str) for row in rows):
+        budget.spend(sum(map(_size, rows)))
         # A character matrix serves as a list of names.
         return np.array([[str(row).rstrip()] for row in rows], dtype=object)
-    kept = [(row, line) for row, line in zip(rows, lines, strict=True) if np.size(row)]
+    kept = [(row, line) for row, line in zip(rows, lines, strict=True) if _size(row) or isinstance(row, dict)]
     blocks = _blocks([row for row, _ in kept])
     if not blocks:
         return np.zeros((0, 0))
@@ -111,6 +112,10 @@ def join_rows(rows: Sequence[Value], lines: Sequence[int], budget: Budget) -> Va
             kept[odd[0]][1],
         )
     return np.vstack(blocks)
+
+
+def _size(value: Value) -> int:
+    return value.size if isinstance(value, np.ndarray) else len(value)
 
 
 def _blocks(items: Sequence[Value]) -> list[Array]:

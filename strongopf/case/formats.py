@@ -1,0 +1,16 @@
+"""A file's format, told by its name."""
+
+from pathlib import Path
+
+from strongopf.files import PathLike
+
+FORMATS = (".m", ".mat", ".json")
+
+
+def split_name(path: PathLike) -> tuple[str, str, bool]:
+    """The stem, the extension in lower case, and whether `.gz` follows it."""
+    name = Path(Path(path).name)
+    packed = name.suffix.lower() == ".gz"
+    if packed:
+        name = Path(name.stem)
+    return name.stem, name.suffix.lower(), packed
