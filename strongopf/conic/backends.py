@@ -1,0 +1,199 @@
+"""One function for each solver: the same program in, the same answer out. Each imports its own."""
+
+import signal
+import time
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from strongopf.arrays import Floats
+from strongopf.conic.program import ConeProgram, dimensions, stack
+from strongopf.locks import SIGINT_LOCK
+
+#: `stopped` is an iterate short of the tolerance, whose multipliers may still prove something.
+Status: TypeAlias = Literal["solved", "infeasible", "stopped", "failed"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    solver: str = "ecos"
+    tolerance: float = 1e-7  #: on the residuals
+    gap: float = 1e-6  #: on the relative duality gap
+    deadline: float = np.inf  #: on the clock of `time.monotonic`
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 1e-3)
+
+
+class Answer(NamedTuple):
+    """`z` follows `program.ordered()`, with cost + matrixᵀ·z = 0; if infeasible it is a Farkas ray."""
+
+    status: Status
+    x: Floats
+    z: Floats
+    iterations: int
+    message: str
+
+
+ECOS_INTERRUPTED = -4
+# Optimal and infeasible, each also "close to"; then the iteration limit and two numerical troubles,
+# after which ECOS returns its best iterate.
+ECOS_STATUS: dict[int, Status] = {0: "solved", 10: "solved", 1: "infeasible", 11: "infeasible"}
+ECOS_STATUS |= {-1: "stopped", -2: "stopped", -3: "stopped"}
+#: Refinement steps cost as much as the factorisation, and the default of 9 buys no better multipliers.
+ECOS_REFINEMENTS = 2
+
+
+def solve_ecos(program: ConeProgram, settings: Settings) -> Answer:
+    import ecos
+
+    form = program.standard_form()
+    equalities = (form.A, form.b) if len(form.b) else ()
+    while True:
+        # ECOS swaps the process's SIGINT handler through one static variable, so two solves at once
+        # would lose the host's handler for good.
+        with SIGINT_LOCK:
+            answer = ecos.solve(
+                form.c - program.margin,
+                form.G,
+                form.h,
+                {"l": form.dims["l"], "q": form.dims["q"]},
+                *equalities,
+                verbose=False,
+                feastol=settings.tolerance,
+                abstol=settings.gap / 100,
+                reltol=settings.gap,
+                max_iters=150,
+                nitref=ECOS_REFINEMENTS,
+            )
+        info = answer["info"]
+        if info["exitFlag"] != ECOS_INTERRUPTED:
+            break
+        # Pass the signal on to its owner. If that lets the program go on, so does the solve.
+        signal.raise_signal(signal.SIGINT)
+    status = ECOS_STATUS.get(info["exitFlag"], "failed")
+    return Answer(
+        status, answer["x"], np.concatenate([answer["y"], answer["z"]]), info["iter"], info["infostring"]
+    )
+
+
+SCS_INTERRUPTED = -5
+SCS_STATUS: dict[int, Status] = {1: "solved", 2: "stopped", -2: "infeasible", -7: "infeasible"}
+#: A first-order method cannot reach an interior-point tolerance in useful time.
+SCS_TOLERANCE = 1e-6
+SCS_ITERATIONS = 50_000
+
+
+def solve_scs(program: ConeProgram, settings: Settings) -> Answer:
+    import scs
+
+    blocks = program.ordered()
+    matrix, rhs = stack(blocks, len(program))
+    tolerance = max(settings.tolerance, SCS_TOLERANCE)
+    while True:
+        with SIGINT_LOCK:  # SCS swaps the SIGINT handler too
+            answer = scs.SCS(
+                {"A": matrix, "b": rhs, "c": program.cost - program.margin},
+                dimensions(blocks),
+                verbose=False,
+                eps_abs=tolerance,
+                eps_rel=tolerance,
+                max_iters=SCS_ITERATIONS,
+                time_limit_secs=settings.seconds_left if np.isfinite(settings.deadline) else 0.0,
+            ).solve()
+        info = answer["info"]
+        if info["status_val"] != SCS_INTERRUPTED:
+            break
+        signal.raise_signal(signal.SIGINT)
+    return Answer(
+        SCS_STATUS.get(info["status_val"], "failed"), answer["x"], answer["y"], info["iter"], info["status"]
+    )
+
+
+CLARABEL_STATUS: dict[str, Status] = {
+    "Solved": "solved",
+    "AlmostSolved": "solved",
+    "PrimalInfeasible": "infeasible",
+    "AlmostPrimalInfeasible": "infeasible",
+    "MaxIterations": "stopped",
+    "MaxTime": "stopped",
+    "InsufficientProgress": "stopped",
+    "NumericalError": "stopped",
+    "CallbackTerminated": "stopped",
+}
+
+
+def solve_clarabel(program: ConeProgram, settings: Settings) -> Answer:
+    import clarabel
+
+    blocks, n = program.ordered(), len(program)
+    matrix, rhs = stack(blocks, n)
+    dims = dimensions(blocks)
+    cones = [clarabel.ZeroConeT(dims["z"]), clarabel.NonnegativeConeT(dims["l"])]
+    cones += map(clarabel.SecondOrderConeT, dims["q"])
+    cones += map(clarabel.PSDTriangleConeT, dims["s"])
+    # Clarabel reads a symmetric matrix's upper triangle by columns; we store the lower one by columns.
+    order, first = np.arange(len(rhs)), dims["z"] + dims["l"] + sum(dims["q"])
+    for size in dims["s"]:
+        row, column = np.triu_indices(size)
+        order[first : first + len(row)] = first + np.lexsort((row, column))
+        first += len(row)
+    if dims["s"]:
+        matrix, rhs = matrix[order].sorted_indices(), rhs[order]
+
+    options = clarabel.DefaultSettings()
+    options.verbose, options.max_threads = False, 1
+    options.presolve_enable = options.chordal_decomposition_enable = False
+    options.tol_feas, options.tol_gap_rel, options.tol_gap_abs = (
+        settings.tolerance,
+        settings.gap,
+        settings.gap / 100,
+    )
+    solver = clarabel.DefaultSolver(
+        sparse.csc_matrix((n, n)), program.cost - program.margin, matrix, rhs, cones, options
+    )
+    with _Watch(settings.deadline) as watch:
+        solver.set_termination_callback(watch.should_stop)
+        answer = solver.solve()
+    z = np.empty(len(rhs))
+    z[order] = answer.z
+    name = str(answer.status)
+    return Answer(CLARABEL_STATUS.get(name, "failed"), np.array(answer.x), z, answer.iterations, name)
+
+
+class _Watch:
+    """Stops Clarabel before the iteration that would pass the deadline, or on an exception from a signal.
+
+    Clarabel prints and then drops whatever its callback raises. A generator takes the exception inside
+    its own `try`, which the first instruction of a plain function could not.
+    """
+
+    def __init__(self, deadline: float) -> None:
+        self._error: BaseException | None = None
+        steps = self._steps(deadline)
+        next(steps)
+        self.should_stop = steps.send
+
+    def _steps(self, deadline: float) -> Generator[bool, object, None]:
+        now = last = time.monotonic()
+        try:
+            while 2 * now - last < deadline:
+                yield False
+                last, now = now, time.monotonic()
+        except GeneratorExit:
+            raise
+        except BaseException as error:
+            self._error = error
+        while True:
+            yield True
+
+    def __enter__(self) -> "_Watch":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._error is not None:
+            raise self._error
