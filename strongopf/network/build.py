@@ -52,7 +52,7 @@ def _buses(case: Case, rows: Ints, branches: Branches) -> Buses:
 
 
 def _branches(case: Case, position: Ints) -> Branches:
-    rows = np.flatnonzero(case.branch[:, col.BR_STATUS] != 0)
+    rows = np.flatnonzero(case.branch[:, col.BR_STATUS] > 0)
     f, t = (position[case.bus_index(case.branch[rows, end])] for end in (col.F_BUS, col.T_BUS))
     live = (f >= 0) & (t >= 0)
     branch = case.branch[rows[live]]

@@ -38,7 +38,9 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
     rows = [
         *_capability_curves(gen, units, base),
         _power_factors(gen[:0] if case.load_box else gen, units),
-        _Rows(EQUALITY, from_ends, 1 - dc[:, col.DC_LOSS1], from_ends + len(dc), 1, -dc[:, col.DC_LOSS0] / base),
+        _Rows(
+            EQUALITY, from_ends, 1 - dc[:, col.DC_LOSS1], from_ends + len(dc), 1, -dc[:, col.DC_LOSS0] / base
+        ),
     ]
     linear, quadratic, slopes = np.zeros(2 * units), np.zeros(2 * units), np.zeros(0)
     if objective == "losses":
@@ -54,7 +56,9 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
             rows.append(segments)
             slopes = np.concatenate([slopes, steepest])
 
-    kind, i, a, j, b, rhs = (np.concatenate(part) for part in zip(*(np.broadcast_arrays(*r) for r in rows), strict=True))
+    kind, i, a, j, b, rhs = (
+        np.concatenate(part) for part in zip(*(np.broadcast_arrays(*r) for r in rows), strict=True)
+    )
     index, free = np.arange(len(i)), np.full(len(slopes), np.inf)
     unit_names = np.concatenate([gen_rows, len(case.gen) + dc_rows])
     return Controls(
@@ -77,7 +81,9 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
     )
 
 
-def _in_service(case: Case, position: Ints, table: Floats, status: int, *ends: int) -> tuple[Ints, list[Ints]]:
+def _in_service(
+    case: Case, position: Ints, table: Floats, status: int, *ends: int
+) -> tuple[Ints, list[Ints]]:
     rows = np.flatnonzero(table[:, status] > 0)
     buses = [position[case.bus_index(table[rows, end])] for end in ends]
     live = np.min(buses, axis=0) >= 0
@@ -94,8 +100,12 @@ def _ranges(gen: Floats, dc: Floats) -> tuple[Floats, Floats, Floats]:
     dc_upper = np.where(low >= 0, -low, np.inf), np.where(high < 0, high, np.inf)
     dc_start = -dc[:, col.DC_PF], dc[:, col.DC_PT]
     return (
-        np.concatenate([gen[:, col.PMIN], *dc_lower, gen[:, col.QMIN], dc[:, col.DC_QMINF], dc[:, col.DC_QMINT]]),
-        np.concatenate([gen[:, col.PMAX], *dc_upper, gen[:, col.QMAX], dc[:, col.DC_QMAXF], dc[:, col.DC_QMAXT]]),
+        np.concatenate(
+            [gen[:, col.PMIN], *dc_lower, gen[:, col.QMIN], dc[:, col.DC_QMINF], dc[:, col.DC_QMINT]]
+        ),
+        np.concatenate(
+            [gen[:, col.PMAX], *dc_upper, gen[:, col.QMAX], dc[:, col.DC_QMAXF], dc[:, col.DC_QMAXT]]
+        ),
         np.concatenate([gen[:, col.PG], *dc_start, gen[:, col.QG], dc[:, col.DC_QF], dc[:, col.DC_QT]]),
     )
 
@@ -134,7 +144,9 @@ def _cost_tables(case: Case, gen_rows: Ints, dc_rows: Ints) -> list[tuple[Floats
     gens = np.arange(len(gen_rows))
     tables = [(case.gencost[gen_rows], gens, case.base_mva)]
     if len(case.gencost) == 2 * len(case.gen):
-        tables.append((case.gencost[len(case.gen) + gen_rows], len(gens) + 2 * len(dc_rows) + gens, case.base_mva))
+        tables.append(
+            (case.gencost[len(case.gen) + gen_rows], len(gens) + 2 * len(dc_rows) + gens, case.base_mva)
+        )
     if case.dclinecost is not None:
         # The cost is on what the line takes, which is minus what its from end injects.
         tables.append((case.dclinecost[dc_rows], len(gens) + np.arange(len(dc_rows)), -case.base_mva))

@@ -36,7 +36,12 @@ class Graph:
         unique, first = np.unique(keys[order], return_index=True)
         lead = order[first]
         return Graph(
-            n, branches.f[lead], branches.t[lead], np.abs(branches.z[lead]), lead, np.searchsorted(unique, keys)
+            n,
+            branches.f[lead],
+            branches.t[lead],
+            np.abs(branches.z[lead]),
+            lead,
+            np.searchsorted(unique, keys),
         )
 
     def __len__(self) -> int:
@@ -69,7 +74,9 @@ class Graph:
     def distances(self, first: Ints, second: Ints, length: Floats | None = None) -> Floats:
         """The shortest path from each of `first` to the same entry of `second`; by |z| unless told."""
         weights = self.length if length is None else length
-        return kernel.distances(*self.adjacency, weights, np.ascontiguousarray(first), np.ascontiguousarray(second))
+        return kernel.distances(
+            *self.adjacency, weights, np.ascontiguousarray(first), np.ascontiguousarray(second)
+        )
 
     @cached_property
     def elimination(self) -> tuple[Ints, Ints]:

@@ -73,5 +73,7 @@ def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:
     for limit, first, second, side in (lower, low, high, -1), (upper, high, low, 1):
         heights = rising @ first + falling @ second
         limit[count:] = -np.inf
-        np.maximum.at(limit, count + segments.col, heights - rhs + side * OUTWARD * (np.abs(heights) + np.abs(rhs)))
+        np.maximum.at(
+            limit, count + segments.col, heights - rhs + side * OUTWARD * (np.abs(heights) + np.abs(rhs))
+        )
     return lower, upper
