@@ -1,0 +1,146 @@
+"""The certificate as users keep it: multipliers filed by row of the case, and their JSON form."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from strongopf.arrays import Floats, Ints
+from strongopf.errors import CertificateError
+from strongopf.files import PathLike, decode_text, read_bytes, write_atomically
+from strongopf.network import FLOW_LIMITS, OBJECTIVES, Multipliers, Network, inequalities
+
+FORMAT = 1
+KIND = "strongopf certificate"
+#: A hundred times the certificate of a 70,000-bus grid.
+LARGEST_FILE = 2**30
+
+BY_BUS = ("p", "q", "voltage")
+BY_BRANCH = ("pf", "qf", "pt", "qt", "cap", *inequalities.FAMILIES)
+FAMILIES = (*BY_BUS, "coupling", *BY_BRANCH)
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate:
+    """Multipliers that prove a lower bound, or infeasibility. It holds no claim: `verify` finds the bound."""
+
+    buses: int  #: rows in the case's bus table
+    branches: int
+    flow_limit: str
+    objective: str
+    #: For each family: the rows, counted from 0 and rising, whose multiplier is not zero; and those values.
+    families: dict[str, tuple[Ints, Floats]]
+
+    @staticmethod
+    def of(network: Network, multipliers: Multipliers, buses: int, branches: int) -> "Certificate":
+        families = {}
+        for name, values in multipliers.items():
+            rows = _rows(network, name)
+            kept = np.flatnonzero(values)
+            kept = kept[np.argsort(rows[kept])]
+            if len(kept):
+                families[name] = rows[kept], values[kept]
+        return Certificate(buses, branches, network.flow_limit, network.objective, families)
+
+    def multipliers(self, network: Network) -> Multipliers:
+        """In the order of `network`, which may have other rows in service than the one this was made for."""
+        found = {}
+        for name, (rows, values) in self.families.items():
+            wanted = _rows(network, name)
+            at = np.searchsorted(rows, wanted)
+            found[name] = np.where(np.append(rows, -1)[at] == wanted, np.append(values, 0)[at], 0)
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        stored = {
+            name: {"rows": rows.tolist(), "values": values.tolist()}
+            for name, (rows, values) in self.families.items()
+        }
+        return {
+            "format": FORMAT,
+            "kind": KIND,
+            "buses": self.buses,
+            "branches": self.branches,
+            "flow_limit": self.flow_limit,
+            "objective": self.objective,
+            "multipliers": stored,
+        }
+
+    def save(self, path: PathLike) -> None:
+        write_atomically(path, json.dumps(self.to_dict(), separators=(",", ":"), allow_nan=False) + "\n")
+
+    @staticmethod
+    def load(path: PathLike) -> "Certificate":
+        text = decode_text(
+            read_bytes(path, LARGEST_FILE, CertificateError), str(path), error=CertificateError
+        ).text
+        try:
+            data = json.loads(text)
+        except json.JSONDecodeError as error:
+            place = f"{path}:{error.lineno}:{error.colno}"
+            raise CertificateError(
+                f"{place}: not JSON ({error.msg}); the file is damaged or cut off"
+            ) from None
+        except (RecursionError, ValueError):
+            raise CertificateError(
+                f"{path}: not a certificate: its nesting or its numbers are far too large"
+            ) from None
+        return Certificate.from_dict(data, str(path))
+
+    @staticmethod
+    def from_dict(data: Any, source: str = "certificate") -> "Certificate":
+        def refuse(cause: str) -> CertificateError:
+            return CertificateError(
+                f"{source}: {cause}. Write a new one with `strongopf solve CASE --certificate FILE`"
+            )
+
+        if not isinstance(data, dict) or data.get("kind") != KIND:
+            raise refuse("not a strongopf certificate")
+        if type(data.get("format")) is not int or data["format"] != FORMAT:
+            raise refuse(f"format {data.get('format')!r:.20} is not one that this release reads ({FORMAT})")
+        for key in "buses", "branches":
+            if type(data.get(key)) is not int:
+                raise refuse(f'"{key}" must be a whole number')
+        for key, choices in ("flow_limit", FLOW_LIMITS), ("objective", OBJECTIVES):
+            if data.get(key) not in choices:
+                raise refuse(f'"{key}" must be one of {", ".join(choices)}')
+        if not isinstance(data.get("multipliers"), dict):
+            raise refuse('"multipliers" is missing')
+        families = {}
+        for name, stored in data["multipliers"].items():
+            if name not in FAMILIES:
+                raise refuse(f"multipliers: unknown family {name!r:.40}")
+            try:
+                families[name] = _family(stored)
+            except (ValueError, OverflowError) as error:
+                raise refuse(f"multipliers.{name}: {error}") from None
+        return Certificate(data["buses"], data["branches"], data["flow_limit"], data["objective"], families)
+
+    def __repr__(self) -> str:
+        count = sum(len(rows) for rows, _ in self.families.values())
+        return f"<Certificate: {count} multipliers on {self.buses} buses and {self.branches} branches>"
+
+
+def _rows(network: Network, name: str) -> Ints:
+    return (
+        network.buses.rows
+        if name in BY_BUS
+        else network.branches.rows
+        if name in BY_BRANCH
+        else network.controls.keys
+    )
+
+
+def _family(stored: Any) -> tuple[Ints, Floats]:
+    rows, values = (stored.get(key) if isinstance(stored, dict) else None for key in ("rows", "values"))
+    if not (isinstance(rows, list) and isinstance(values, list) and len(rows) == len(values)):
+        raise ValueError('needs lists "rows" and "values" of the same length')
+    if not (set(map(type, rows)) <= {int} and set(map(type, values)) <= {int, float}):
+        raise ValueError("rows must be whole numbers, and values numbers")
+    index, numbers = np.array(rows, np.int64), np.array(values, float)
+    if (index < 0).any() or (np.diff(index) <= 0).any():
+        raise ValueError("rows must rise from 0, with none repeated")
+    if not np.isfinite(numbers).all():
+        raise ValueError(f"the value for row {index[~np.isfinite(numbers)][0]} is not finite")
+    return index, numbers

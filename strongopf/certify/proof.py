@@ -1,0 +1,43 @@
+"""A checked set of multipliers: the bound that they prove, now and after the loads have moved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strongopf.certify.definite import deficit
+from strongopf.certify.lagrangian import EPS, admissible, control_part, voltage_part
+from strongopf.network import Multipliers, Network
+
+
+@dataclass(frozen=True)
+class Proof:
+    """`floor` is a lower bound on the Lagrangian's part in the voltages; −inf if none could be shown."""
+
+    multipliers: Multipliers
+    floor: float
+
+    @staticmethod
+    def check(network: Network, multipliers: Multipliers) -> "Proof":
+        clean = admissible(network, multipliers)
+        with np.errstate(all="ignore"):  # overflow ends in a bound of −inf
+            form = voltage_part(network, clean)
+            lost = form.rounding + deficit(form.matrix, network.buses.vmax)
+        return Proof(clean, _sum_down(form.constant, -lost))
+
+    def bound(self, network: Network, with_costs: bool = True) -> float:
+        """A lower bound on the cost of every feasible dispatch.
+
+        `network` is the one that was checked, or one that differs from it only in loads, costs and the
+        limits of controls: those do not enter Z, so nothing is factorised again.
+        """
+        with np.errstate(all="ignore"):
+            return _sum_down(self.floor, control_part(network, self.multipliers, with_costs))
+
+    def shows_infeasible(self, network: Network) -> bool:
+        """With every cost set to zero, a bound above zero leaves no feasible point."""
+        return self.bound(network, with_costs=False) > 0
+
+
+def _sum_down(a: float, b: float) -> float:
+    total = a + b - 4 * EPS * (abs(a) + abs(b))
+    return total if np.isfinite(total) else -np.inf
