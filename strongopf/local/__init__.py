@@ -1,0 +1,1 @@
+"""The AC problem in Ipopt: a locally optimal dispatch, its prices and its multipliers."""

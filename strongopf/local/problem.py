@@ -1,0 +1,148 @@
+"""The AC problem in polar form, as the callbacks that cyipopt asks for."""
+
+import numpy as np
+from scipy import sparse
+
+from strongopf._kernels.polar import Terms
+from strongopf.arrays import Bools, Floats, Ints
+from strongopf.network import Network, forms, inequalities, watch
+
+
+class Problem:
+    """x is (va, vm, y). The rows are the 2n balances, the couplings, then the watched limits.
+
+    Limits are numbered in the full problem as from ends, to ends, then angles, one of each for every
+    branch; `rows` places this problem's rows in that full numbering, so multipliers carry over between
+    watch lists. A rating's row is divided by `scale`.
+    """
+
+    def __init__(self, network: Network, watched: Bools) -> None:
+        buses, branches, controls = network.buses, network.branches, network.controls
+        n, m = len(buses), len(branches)
+        self.network, self.n = network, n
+        rated, angled = np.flatnonzero(watched[watch.RATING]), np.flatnonzero(watched[watch.ANGLE])
+        self.first_limit = first = 2 * n + len(controls.rhs)
+        self.rows = np.concatenate(
+            [np.arange(first), first + rated, first + m + rated, first + 2 * m + angled]
+        )
+
+        rate = np.tile(branches.rate[rated], 2)
+        limit = rate if network.flow_limit == "real" else rate**2
+        self.scale = rate if network.flow_limit != "real" else np.ones(len(rate))
+        limit = limit / self.scale
+        floor = -limit if network.flow_limit == "real" else np.full(len(rate), -np.inf)
+        coupled = np.where(controls.equal, controls.rhs, -np.inf)
+        self.row_lower = np.concatenate([-network.demand, coupled, floor, branches.angle_min[angled]])
+        self.row_upper = np.concatenate([-network.demand, controls.rhs, limit, branches.angle_max[angled]])
+        self.lower = np.concatenate([np.full(n, -np.inf), buses.vmin, controls.lower])
+        self.upper = np.concatenate([np.full(n, np.inf), buses.vmax, controls.upper])
+        self.lower[buses.references] = self.upper[buses.references] = buses.va[buses.references]
+
+        # A shunt is a term on a link from its bus to itself.
+        shunted = np.flatnonzero(buses.shunt)
+        ends = np.column_stack([np.append(branches.f, shunted), np.append(branches.t, shunted)])
+        link, row, coefficients, squared = self._terms(rated, shunted)
+        self.terms = Terms(n, ends, link, row, coefficients, squared)
+        self._lay_out(np.hstack([ends, n + ends]), link, row, self._linear_rows(angled))
+
+    def _terms(self, rated: Ints, shunted: Ints) -> tuple[Ints, Ints, Floats, int]:
+        """The link, row and coefficients of each term, and how many of the last are squared."""
+        network, branches, n = self.network, self.network.branches, self.n
+
+        def polar(form: Floats) -> Floats:
+            ff, tt, ft = forms.hermitian(form, branches.tau, branches.z)
+            return np.column_stack([ff, tt, ft.real, ft.imag])
+
+        every, own, shunt = (
+            np.arange(len(branches)),
+            len(branches) + np.arange(len(shunted)),
+            network.buses.shunt[shunted],
+        )
+        plain = [
+            (own, shunted, np.outer(shunt.real, [1, 0, 0, 0])),
+            (own, n + shunted, np.outer(-shunt.imag, [1, 0, 0, 0])),
+        ]
+        squared = []
+        for end, (bus, power) in enumerate(
+            zip((branches.f, branches.t), forms.end_powers(branches), strict=True)
+        ):
+            real, reactive = polar(power.real), polar(power.imag)
+            plain += [(every, bus, real), (every, n + bus, reactive)]
+            at = end * len(rated) + np.arange(len(rated))
+            row, scale = self.first_limit + at, self.scale[at, None]
+            if network.flow_limit == "apparent":
+                squared += [(rated, row, part[rated] / np.sqrt(scale)) for part in (real, reactive)]
+            else:
+                limited = (
+                    real if network.flow_limit == "real" else polar(inequalities.rating(network, end).form)
+                )
+                plain.append((rated, row, limited[rated] / scale))
+        link, row, coefficients = (np.concatenate(part) for part in zip(*plain, *squared, strict=True))
+        return link, row, coefficients, sum(len(term[0]) for term in squared)
+
+    def _linear_rows(self, angled: Ints) -> sparse.coo_array:
+        controls, branches, n = self.network.controls, self.network.branches, self.n
+        units, coupling = np.arange(2 * controls.units), controls.coupling.tocoo()
+        angle_rows = len(self.rows) - len(angled) + np.arange(len(angled))
+        row = np.concatenate([controls.balance[units], 2 * n + coupling.row, angle_rows, angle_rows])
+        column = np.concatenate([2 * n + units, 2 * n + coupling.col, branches.f[angled], branches.t[angled]])
+        value = np.concatenate(
+            [np.full(len(units), -1.0), coupling.data, np.repeat([1.0, -1.0], len(angled))]
+        )
+        return sparse.coo_array((value, (row, column)), shape=(len(self.rows), len(self.lower)))
+
+    def _lay_out(self, variables: Ints, link: Ints, row: Ints, linear: sparse.coo_array) -> None:
+        """Give each distinct entry of the Jacobian, and of the Hessian's lower triangle, one slot."""
+        width, self.linear = len(self.lower), linear.tocsr()
+        nonlinear = (row[:, None] * width + variables[link]).ravel()
+        keys, slots = np.unique(
+            np.append(nonlinear, linear.row.astype(np.int64) * width + linear.col), return_inverse=True
+        )
+        self._jacobian_at, self._jacobian_slots = (
+            np.divmod(keys, width),
+            slots[: len(nonlinear)].reshape(-1, 4),
+        )
+        self._jacobian_constant = np.bincount(slots[len(nonlinear) :], linear.data, len(keys)).astype(float)
+        # An equation with nothing in it would only make the Jacobian singular. It is judged afterwards.
+        empty = np.bincount(self._jacobian_at[0], minlength=len(self.rows)) == 0
+        self.row_lower[empty], self.row_upper[empty] = -np.inf, np.inf
+
+        first, second = (variables[:, k] for k in np.tril_indices(4))
+        pairs = (np.maximum(first, second) * width + np.minimum(first, second)).ravel()
+        self._curved = np.flatnonzero(self.network.controls.quadratic)
+        keys, slots = np.unique(
+            np.append(pairs, (2 * self.n + self._curved) * (width + 1)), return_inverse=True
+        )
+        self._hessian_at = np.divmod(keys, width)
+        self._hessian_slots, self._cost_slots = slots[: len(pairs)].reshape(-1, 10), slots[len(pairs) :]
+
+    def objective(self, x: Floats) -> float:
+        return self.network.controls.cost(x[2 * self.n :])
+
+    def gradient(self, x: Floats) -> Floats:
+        controls = self.network.controls
+        return np.concatenate(
+            [np.zeros(2 * self.n), controls.linear + 2 * controls.quadratic * x[2 * self.n :]]
+        )
+
+    def constraints(self, x: Floats) -> Floats:
+        values: Floats = self.linear @ x
+        self.terms.add_values(x, values)
+        return values
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        return self._jacobian_at
+
+    def jacobian(self, x: Floats) -> Floats:
+        values = self._jacobian_constant.copy()
+        self.terms.add_jacobian(x, self._jacobian_slots, values)
+        return values
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._hessian_at
+
+    def hessian(self, x: Floats, weights: Floats, cost_weight: float) -> Floats:
+        values = np.zeros(len(self._hessian_at[0]))
+        values[self._cost_slots] = 2 * cost_weight * self.network.controls.quadratic[self._curved]
+        self.terms.add_hessian(x, weights, self._hessian_slots, values)
+        return values
