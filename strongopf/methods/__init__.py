@@ -1,0 +1,15 @@
+"""Each method is a recipe: a function that takes a `Run` and offers it dispatches and bounds."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from strongopf.methods.run import Run
+from strongopf.methods.steps import opening
+from strongopf.methods.strong import strong
+
+Recipe: TypeAlias = Callable[[Run], object]
+
+METHODS: dict[str, Recipe] = {
+    "strong": strong,
+    "socp": opening,
+}

@@ -1,0 +1,169 @@
+"""One solve in progress: the best dispatch and the best proved bound so far, and the clock."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from strongopf import conic
+from strongopf.certify.proof import Proof
+from strongopf.certify.repair import prove
+from strongopf.local.dispatch import Dispatch
+from strongopf.network import Multipliers, Network
+from strongopf.network.graph import Graph
+from strongopf.options import Options, Round, gap_percent
+from strongopf.relax.relaxation import Relaxation
+
+log = logging.getLogger(__name__)
+
+
+class Finished(Exception):
+    """Ends a recipe early: the case is infeasible, the time is up, or the callback said stop."""
+
+
+class Run:
+    """Recipes only ever offer things to it, and it keeps what is checked and better.
+
+    So a recipe can be stopped anywhere, and the run still holds a true answer.
+    """
+
+    def __init__(self, network: Network, options: Options, began: float | None = None) -> None:
+        self.network, self.options = network, options
+        self.began = time.monotonic() if began is None else began
+        self.deadline = self.began + (options.time_limit or np.inf)
+        self.settings = conic.Settings(options.solver, deadline=self.deadline)
+        self.dispatch: Dispatch | None = None
+        self.lower_bound = -np.inf  #: the best proved in any way; inf once the case is proved infeasible
+        self.proof: Proof | None = None  #: the best that can be exported
+        self.certified_bound = -np.inf  #: what `proof` proves
+        self.rounds: list[Round] = []
+        self.seconds: dict[str, float] = {}
+        self.iterations: dict[str, int] = {}
+        self.notes: list[str] = []
+        self.stopped: str | None = None  #: `time limit`, `callback` or `interrupt`
+        self.resources = ExitStack()  #: closed when the solve ends
+        self._stages: list[str] = []
+        self._since = self.began
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph.of(self.network)
+
+    @property
+    def gap_percent(self) -> float:
+        """inf until there is both a dispatch and a bound."""
+        gap = gap_percent(self.dispatch.cost if self.dispatch else None, self.lower_bound)
+        return np.inf if gap is None else gap
+
+    @property
+    def closed(self) -> bool:
+        """Whether the gap is within the one asked for."""
+        return self.gap_percent <= self.options.target_percent
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Announce a stage and charge it the time inside, less that of stages within it."""
+        self._tell(self._round(name, 0, finished=False))
+        with self.timing(name):
+            yield
+
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        """Like `stage`, but unannounced, and it never ends the run."""
+        self._charge()
+        self._stages.append(name)
+        try:
+            yield
+        finally:
+            self._charge()
+            self._stages.pop()
+
+    def record(self, stage: str, cuts: int = 0) -> None:
+        """Add a round to the history. Raises `Finished` if the solve should not go on."""
+        self.rounds.append(self._round(stage, cuts))
+        log.info("%s", self.rounds[-1])
+        if self.lower_bound == np.inf:
+            raise Finished
+        self._tell(self.rounds[-1])
+
+    def count(self, solver: str, iterations: int) -> None:
+        self.iterations[solver] = self.iterations.get(solver, 0) + iterations
+
+    def note(self, *notes: str) -> None:
+        self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
+
+    def solve(
+        self, relaxation: Relaxation, stage: str, cuts: int = 0, settings: conic.Settings | None = None
+    ) -> conic.Solution:
+        """Solve a relaxation, adding the lazy rows that its answer breaks; prove its bound; record a round."""
+        with self.stage(stage):
+            while True:
+                solution = conic.solve(relaxation.program, settings or self.settings)
+                self.offer_solution(relaxation, solution)
+                if solution.status != "solved" or time.monotonic() >= self.deadline:
+                    break
+                if not relaxation.tighten_lazily(solution.x):
+                    break
+        self.record(stage, cuts)
+        return solution
+
+    def offer_solution(self, relaxation: Relaxation, solution: conic.Solution) -> None:
+        """Prove what a cone solver's multipliers allow. The relaxation must hold at every feasible point."""
+        self.count(solution.solver, solution.iterations)
+        self.note(*solution.notes)
+        if solution.status == "failed":
+            self.note("no solver could solve a cone program, so the bound is weaker than the method's own")
+            return
+        with self.timing("certificate"):
+            if relaxation.exportable:
+                self.offer_multipliers(relaxation.multipliers(solution), ray=solution.status == "infeasible")
+            if solution.status == "infeasible":
+                if conic.proves_infeasible(relaxation.program, solution.duals):
+                    self.offer_bound(np.inf)
+            elif not relaxation.exportable:
+                self.offer_bound(
+                    conic.proved_bound(relaxation.program, solution.duals) * relaxation.estimate.price
+                )
+
+    def offer_multipliers(
+        self, multipliers: Multipliers, ray: bool = False, useless: float = -np.inf
+    ) -> None:
+        """Keep them if they prove more than the certificate so far. A `ray` is meant to show infeasibility."""
+        with self.timing("certificate"):
+            if ray:
+                proof = prove(self.network, multipliers, with_costs=False, useless=0)
+                bound = np.inf if proof.shows_infeasible(self.network) and not self.dispatch else -np.inf
+            else:
+                proof = prove(self.network, multipliers, useless=max(useless, self.certified_bound))
+                bound = proof.bound(self.network)
+        if bound > self.certified_bound:
+            self.proof, self.certified_bound = proof, bound
+            self.offer_bound(bound)
+
+    def offer_bound(self, bound: float) -> None:
+        """`bound` must be proved. A dispatch is feasible only to a tolerance, and may cost a hair less."""
+        self.lower_bound = max(self.lower_bound, min(bound, self.dispatch.cost if self.dispatch else np.inf))
+
+    def offer_dispatch(self, dispatch: Dispatch | None) -> None:
+        if dispatch is not None and (self.dispatch is None or dispatch.cost < self.dispatch.cost):
+            self.dispatch, self.lower_bound = dispatch, min(self.lower_bound, dispatch.cost)
+
+    def _charge(self) -> None:
+        now, name = time.monotonic(), self._stages[-1] if self._stages else "setup"
+        self.seconds[name], self._since = self.seconds.get(name, 0) + now - self._since, now
+
+    def _round(self, stage: str, cuts: int, finished: bool = True) -> Round:
+        lower = float(self.lower_bound) if np.isfinite(self.lower_bound) else None
+        upper = self.dispatch.cost if self.dispatch else None
+        return Round(stage, lower, upper, int(cuts), time.monotonic() - self.began, finished)
+
+    def _tell(self, news: Round) -> None:
+        if self.options.callback is not None and self.options.callback(news) is True:
+            self.stopped = "callback"
+        elif time.monotonic() >= self.deadline:
+            self.stopped = "time limit"
+        if self.stopped:
+            raise Finished

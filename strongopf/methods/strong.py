@@ -1,0 +1,22 @@
+"""`strong`, the default method."""
+
+from strongopf.methods.run import Run
+from strongopf.methods.steps import Guess, opening
+from strongopf.relax.relaxation import Relaxation
+from strongopf.relax.socp import classic_socp
+from strongopf.relax.triangles import triangle_cones
+
+
+def strong(run: Run) -> None:
+    """The SOCP with current inequalities and triangle cones at the dispatch, in one solve."""
+    guess = opening(run)
+    if not run.closed:
+        run.solve(strong_relaxation(run, guess), "strong", cuts=len(run.graph.triangles))
+
+
+def strong_relaxation(run: Run, guess: Guess) -> Relaxation:
+    relaxation = classic_socp(
+        run.network, run.graph, guess.estimate, watched=guess.watched, strengthened=True
+    )
+    relaxation.add(triangle_cones(relaxation, run.graph.triangles, guess.point.v), implied_by_sdp=True)
+    return relaxation

@@ -1,0 +1,91 @@
+"""The answer, in the user's units and the file's row order."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from strongopf.case import Case
+from strongopf.certify.certificate import Certificate
+from strongopf.errors import InputError
+from strongopf.files import PathLike, write_atomically
+from strongopf.options import Round, gap_percent
+from strongopf.tables import Table, solved_case
+
+FORMAT = 1
+TABLES = ("bus", "gen", "branch", "dcline")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """A checked dispatch and a proved bound. A figure that does not exist is None, or NaN in a table."""
+
+    status: str  #: `optimal`, `feasible`, `bounded`, `infeasible` or `unknown`
+    method: str
+    flow_limit: str
+    objective: str
+    upper_bound: float | None  #: the cost of the dispatch
+    lower_bound: float | None  #: no feasible dispatch costs less
+    certified_bound: float | None  #: what `verify` proves from `certificate`; some methods prove more
+    max_violation: float | None  #: of any equation or limit by the dispatch, per unit
+    stopped: str | None  #: `time limit`, `callback` or `interrupt`, if the method did not run to its end
+    seconds: dict[str, float]  #: `total`, and each stage
+    iterations: dict[str, int]  #: by solver
+    rounds: tuple[Round, ...]
+    notes: tuple[str, ...]  #: fallbacks, and what the case's reader assumed or ignored
+    bus: Table
+    gen: Table
+    branch: Table
+    dcline: Table
+    certificate: Certificate | None
+    case: Case = field(repr=False)
+
+    @property
+    def format(self) -> int:
+        return FORMAT
+
+    @property
+    def gap_percent(self) -> float | None:
+        return gap_percent(self.upper_bound, self.lower_bound)
+
+    def solved_case(self) -> Case:
+        """The case with the dispatch and its multipliers in MATPOWER's columns."""
+        if self.upper_bound is None:
+            raise InputError(f"{self.case.source}: there is no solved case, as the status is {self.status}")
+        return solved_case(self.case, self.bus, self.gen, self.branch, self.dcline)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON result, as plain Python."""
+        scalars = (
+            "format status method flow_limit objective upper_bound lower_bound certified_bound gap_percent"
+        )
+        return {
+            **{name: getattr(self, name) for name in (*scalars.split(), "max_violation", "stopped")},
+            "case": self.case.name,
+            "seconds": dict(self.seconds),
+            "iterations": dict(self.iterations),
+            "rounds": [{k: v for k, v in asdict(each).items() if k != "finished"} for each in self.rounds],
+            "notes": list(self.notes),
+            **{name: _plain(getattr(self, name)) for name in TABLES},
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False) + "\n"
+
+    def save(self, path: PathLike) -> None:
+        """Write the JSON result, atomically."""
+        write_atomically(path, self.to_json())
+
+    def __repr__(self) -> str:
+        figures = (
+            ("cost {:,.2f}", self.upper_bound),
+            ("bound {:,.2f}", self.lower_bound),
+            ("gap {:.3f}%", self.gap_percent),
+        )
+        parts = [self.status, *(text.format(value) for text, value in figures if value is not None)]
+        return f"<Result of {self.method} on {self.case.name}: {', '.join(parts)}, {self.seconds['total']:.2f} s>"
+
+
+def _plain(table: Table) -> dict[str, list[Any]]:
+    return {name: np.where(np.isnan(column), None, column).tolist() for name, column in table.items()}  # type: ignore[call-overload]

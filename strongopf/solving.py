@@ -1,0 +1,125 @@
+"""From a case to a result: load it, run a recipe, and put the answer in the user's terms."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from strongopf.case import Case, Source, load
+from strongopf.certify.certificate import Certificate
+from strongopf.errors import InputError
+from strongopf.methods import METHODS, Recipe
+from strongopf.methods.run import Finished, Run
+from strongopf.network import build_network
+from strongopf.options import Options, Round
+from strongopf.result import Result
+from strongopf.tables import tabulate
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `result` holds the best dispatch and the best proved bound so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+
+def solve(
+    case: Source,
+    method: str | Recipe = "strong",
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    solver: str = "ecos",
+    jobs: int | None = None,
+    dispatch: bool = True,
+    flow_limit: str = "apparent",
+    objective: str = "cost",
+    rounds: int = 5,
+    radius: int = 2,
+    callback: Callable[[Round], object] | None = None,
+) -> Result:
+    """Find a feasible dispatch, and prove a lower bound on the cost of any other.
+
+    Args:
+        case: a `Case`, or anything that `load` takes.
+        method: a name from `METHODS`, or a recipe of one's own.
+        gap: go on until the gap is at most this many percent.
+        time_limit: return the best so far after this many seconds.
+        solver: `ecos`, `scs` or `clarabel`, for the cone programs.
+        jobs: worker processes for separation and tightening. Unless it is above 1, none is started.
+            With 1, no thread is either.
+        dispatch: False for the bound alone.
+        flow_limit: what a rating limits: `apparent` or `real` power, `current`, or `voltage` difference.
+        objective: `cost`, or `losses` in MW.
+        rounds: of cutting planes, in the paper's methods.
+        radius: of the neighbourhood in the paper's bound tightening.
+        callback: gets a `Round` as each stage begins and ends. Returning True stops the solve.
+    """
+    began = time.monotonic()
+    options = Options(solver, gap, time_limit, jobs, dispatch, rounds, radius, callback)
+    if isinstance(method, str):
+        if method not in METHODS:
+            raise InputError(f"unknown method {method!r}: choose from {', '.join(METHODS)}")
+        name, recipe = method, METHODS[method]
+    else:
+        name, recipe = getattr(method, "__name__", "custom"), method
+    case = load(case)
+    return execute(case, Run(build_network(case, flow_limit, objective), options, began), name, recipe)
+
+
+def execute(case: Case, run: Run, name: str, recipe: Recipe) -> Result:
+    """Follow a recipe as far as it goes. `run` must be on the network of `case`."""
+    try:
+        with run.resources:
+            recipe(run)
+    except Finished:
+        pass
+    except KeyboardInterrupt:
+        run.stopped = "interrupt"
+        raise Interrupted(_result(case, run, name)) from None
+    return _result(case, run, name)
+
+
+def _result(case: Case, run: Run, method: str) -> Result:
+    network, dispatch = run.network, run.dispatch
+    if run.proof is None and run.lower_bound < np.inf:
+        run.offer_multipliers({})  # every unit at its cheapest: weak, but a proof
+    notes = [*case.warnings, *run.notes]
+    with run.timing("result"):
+        certificate = None
+        if run.lower_bound == np.inf > run.certified_bound:
+            notes.append("the proof of infeasibility rests on steps that a certificate cannot carry")
+        elif run.proof is not None:
+            certificate = Certificate.of(network, run.proof.multipliers, len(case.bus), len(case.branch))
+        tables = tabulate(case, network, dispatch)
+    return Result(
+        status=_status(run),
+        method=method,
+        flow_limit=network.flow_limit,
+        objective=network.objective,
+        upper_bound=dispatch.cost if dispatch else None,
+        lower_bound=_finite(run.lower_bound),
+        certified_bound=_finite(min(run.certified_bound, run.lower_bound)) if certificate else None,
+        max_violation=dispatch.violation if dispatch else None,
+        stopped=run.stopped,
+        seconds={"total": time.monotonic() - run.began, **run.seconds},
+        iterations=run.iterations,
+        rounds=tuple(run.rounds),
+        notes=tuple(notes),
+        certificate=certificate,
+        case=case,
+        **tables,
+    )
+
+
+def _status(run: Run) -> str:
+    if run.dispatch:
+        return "optimal" if run.closed else "feasible"
+    if run.lower_bound == np.inf:
+        return "infeasible"
+    return "unknown" if run.options.dispatch or run.lower_bound == -np.inf else "bounded"
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
