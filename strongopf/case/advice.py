@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 # Fields that describe a case or an earlier solution, and leave the problem as it is.
 _DESCRIPTIVE = {
-    *("areas", "gentype", "genfuel", "gen_name", "branch_name", "name", "description", "comments"),
+    *("areas", "gentype", "genfuel", "bus_name", "gen_name", "branch_name", "name", "description"),
     *("f", "success", "et", "iterations", "order", "om", "x", "mu", "var", "nle", "nli", "lin", "qdc"),
-    *("nlc", "raw", "cost", "freq", "pandapower", "source_type", "source_version"),
+    *("nlc", "raw", "cost", "freq", "comments", "pandapower", "source_type", "source_version"),
 }
 _MEANINGS = {
     "user constraints": ("A", "l", "u", "user_constraints"),

@@ -22,7 +22,6 @@ from strongopf.files import PathLike, decode_text, read_bytes
 Source: TypeAlias = Case | PathLike | Mapping[str, Any]
 
 _log = logging.getLogger("strongopf.case")
-_log.addHandler(logging.NullHandler())
 
 _FOREIGN = {
     ".raw": "convert this PSS/E file with MATPOWER's psse2mpc",

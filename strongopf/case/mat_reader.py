@@ -68,7 +68,8 @@ class _Reader:
             )
 
     def _elements(self, data: memoryview) -> list[_Element]:
-        elements, position = [], 0
+        elements: list[_Element] = []
+        position = 0
         while position < len(data):
             kind, size = struct.unpack_from(f"{self._order}II", data, position)
             if kind >> 16:

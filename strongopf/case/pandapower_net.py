@@ -30,10 +30,10 @@ def read_pandapower(original: Any) -> Case:
     name = str(original.name or "net")
     source = f"pandapower {name}"
     _refuse_unmodelled(original, source)
-    net = _converted(original, source)
-    ppc, lookup = net._ppc, net._pd2ppc_lookups["bus"]
-    # The converter puts the buses that are out of service, cut off or fused into another at the end.
-    bus = ppc["bus"][ppc["bus"][:, c.BUS_TYPE] != c.ISOLATED, :13].copy()
+    net, ppc = _converted(original, source)
+    lookup = net._pd2ppc_lookups["bus"]
+    # Buses that are out of service or cut off look up a place past the end of the table.
+    bus = ppc["bus"][:, :13].copy()
     members = net.bus[net.bus.in_service & (lookup[net.bus.index] < len(bus))].sort_index()
     places = lookup[members.index]
     _, first = np.unique(places, return_index=True)
@@ -42,12 +42,12 @@ def read_pandapower(original: Any) -> Case:
     names = np.full(len(bus), "", dtype=object)
     names[places[first]] = ["" if label is None else str(label) for label in members.name.iloc[first]]
 
-    gen, rows = _generators(net)
-    branch = ppc["branch"].real[_live_branches(ppc, len(bus))]
+    gen, rows = _generators(net, ppc)
+    branch = ppc["branch"].real[:, :13].copy()
     dcline, rows["dcline"] = _dc_lines(net, len(bus), source)
     notes = [
         *_limit_voltages(bus, members, places, gen[list(rows.get("xward", {}).values())]),
-        *_move_branch_shunts(bus, branch, ppc["baseMVA"], source),
+        *_move_branch_shunts(bus, branch, ppc, source),
         *_remarks(net, branch, len(members)),
     ]
     bus[:, c.BUS_I] = ids
@@ -61,7 +61,7 @@ def read_pandapower(original: Any) -> Case:
         base_mva=ppc["baseMVA"],
         bus=bus,
         gen=gen,
-        branch=branch[:, :13],
+        branch=branch,
         gencost=gencost,
         dcline=dcline,
         dclinecost=dclinecost,
@@ -84,8 +84,8 @@ def _refuse_unmodelled(net: Any, source: str) -> None:
         )
 
 
-def _converted(original: Any, source: str) -> Any:
-    """A copy of the network, on which the converter has left its tables and lookups."""
+def _converted(original: Any, source: str) -> tuple[Any, Any]:
+    """A copy of the network, on which the converter has left its lookups, and the tables in service."""
     try:
         from pandapower.converter.pypower import to_ppc
     except ImportError as cause:
@@ -94,29 +94,26 @@ def _converted(original: Any, source: str) -> Any:
     # The converter refuses a quadratic cost beside a piecewise one; ours are read from the original.
     net.pwl_cost = net.pwl_cost.iloc[:0]
     try:
-        to_ppc(net, init="flat", mode="opf")
+        return net, to_ppc(net, init="flat", mode="opf")
     except Exception as cause:
         raise CaseError(
             f"{source}: pandapower cannot prepare it for an optimal power flow: {cause}"
         ) from cause
-    return net
 
 
-def _generators(net: Any) -> tuple[Floats, Rows]:
-    gen = net._ppc["gen"][:, :10].copy()
+def _generators(net: Any, ppc: Any) -> tuple[Floats, Rows]:
+    gen = ppc["gen"][:, :10].copy()
     for column, sign in ((c.PMAX, 1), (c.QMAX, 1), (c.PMIN, -1), (c.QMIN, -1)):
         gen[~(sign * gen[:, column] < _NO_LIMIT), column] = sign * np.inf
-    gen[np.isnan(gen[:, c.MBASE]), c.MBASE] = net._ppc["baseMVA"]
+    gen[np.isnan(gen[:, c.MBASE]), c.MBASE] = ppc["baseMVA"]
     rows = {}
+    on = ppc["internal"]["gen_is"]
+    places = np.cumsum(on) - 1
     for group, span in net._gen_order.items():
         kind = group.removesuffix("_controllable")
-        rows[kind] = dict(zip(net[kind].index[net._is_elements[group]], range(*span), strict=True))
+        elements = zip(net[kind].index[net._is_elements[group]], range(*span), strict=True)
+        rows[kind] = {index: places[row] for index, row in elements if on[row]}
     return gen, rows
-
-
-def _live_branches(ppc: Any, buses: int) -> Array:
-    branch = ppc["branch"].real
-    return np.flatnonzero((branch[:, c.BR_STATUS] != 0) & (branch[:, [c.F_BUS, c.T_BUS]] < buses).all(axis=1))
 
 
 def _dc_lines(net: Any, buses: int, source: str) -> tuple[Floats, dict[int, int]]:
@@ -162,20 +159,19 @@ def _limit_voltages(bus: Floats, members: Any, places: Array, ward_sources: Floa
     return [note] if unlimited.any() else []
 
 
-def _move_branch_shunts(bus: Floats, branch: Floats, base_mva: float, source: str) -> list[str]:
+def _move_branch_shunts(bus: Floats, branch: Floats, ppc: Any, source: str) -> list[str]:
     """Conductance and unequal charging become shunts of the two buses, which draw exactly the same."""
-    from pandapower.pypower import idx_brch as extra
-
-    if branch[:, [extra.BR_R_ASYM, extra.BR_X_ASYM]].any():
+    if "branch_r_asym" in ppc or "branch_x_asym" in ppc:
         raise CaseError(
             f"{source}: an impedance differs by direction, which is not modelled; "
             "make rtf_pu and xtf_pu equal to rft_pu and xft_pu"
         )
     branch[np.isnan(branch[:, c.RATE_A]), c.RATE_A] = 0
     tap = np.where(branch[:, c.TAP] == 0, 1, branch[:, c.TAP])
-    half = base_mva / 2
-    at_from = half * branch[:, extra.BR_G] / tap**2
-    at_to = half * (branch[:, extra.BR_G] + branch[:, extra.BR_G_ASYM] + 1j * branch[:, extra.BR_B_ASYM])
+    half = ppc["baseMVA"] / 2
+    g, more_g, more_b = (ppc.get(f"branch_{key}", np.zeros(len(branch))) for key in ("g", "g_asym", "b_asym"))
+    at_from = half * g / tap**2
+    at_to = half * (g + more_g + 1j * more_b)
     for end, admittance in ((c.F_BUS, at_from), (c.T_BUS, at_to)):
         np.add.at(bus[:, c.GS], branch[:, end].astype(int), admittance.real)
         np.add.at(bus[:, c.BS], branch[:, end].astype(int), admittance.imag)
