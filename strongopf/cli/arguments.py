@@ -1,0 +1,34 @@
+"""The arguments that several commands share."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from strongopf.case import Case
+
+CASE_HELP = "a .m, .mat or .json file, `demo`, or a name from `strongopf cases`"
+
+
+def add_problem(parser: argparse.ArgumentParser) -> None:
+    """The flags that say how to read a case, and which problem it poses."""
+    group = parser.add_argument_group("the problem")
+    group.add_argument(
+        "--flow-limit",
+        default="apparent",
+        metavar="KIND",
+        help="what a rating limits: apparent (default) or real power, current, or voltage difference",
+    )
+    group.add_argument("--objective", default="cost", metavar="WHAT", help="cost (default) or losses")
+    group.add_argument(
+        "--load-box",
+        action=argparse.BooleanOptionalAction,
+        help="whether dispatchable loads have a free power factor (default: as the case's source has it)",
+    )
+    group.add_argument("--encoding", help="of a case file that is neither Unicode nor Windows-1252")
+
+
+def load_case(source: str, arguments: argparse.Namespace) -> "Case":
+    """Read a case as the flags of `add_problem` ask."""
+    from strongopf.case import load
+
+    return load(source, load_box=arguments.load_box, encoding=arguments.encoding)

@@ -1,0 +1,48 @@
+"""Output files, checked before any work is done."""
+
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TextIO
+
+from strongopf.errors import OutputError
+from strongopf.files import PathLike, check_writable
+
+STANDARD_OUTPUT = "/dev/stdout"
+
+
+def destination(name: str) -> str:
+    """An argparse type for an output: `-` is standard output, and `~` the home folder."""
+    return STANDARD_OUTPUT if name == "-" else os.path.expanduser(name)  # noqa: PTH111
+
+
+def check_outputs(outputs: Mapping[str, str | None], case: str, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse an output, given by its flag, that cannot be written or would replace an input or another."""
+    from strongopf.case.loading import _locate
+
+    taken = {_identity(path): "is an input of this command" for path in (_locate(case), *inputs)}
+    for flag, path in outputs.items():
+        if path is None or path == os.devnull:
+            continue
+        check_writable(path)
+        if (identity := _identity(path)) in taken:
+            name = "standard output" if path == STANDARD_OUTPUT else path
+            raise OutputError(f"{name}: {taken[identity]}; give {flag} another name")
+        taken[identity] = f"is already the output of {flag}"
+
+
+def summary_stream(outputs: Iterable[str | None]) -> TextIO:
+    """Standard output, unless one of the outputs has it."""
+    return sys.stderr if STANDARD_OUTPUT in outputs else sys.stdout
+
+
+def _identity(path: PathLike) -> object:
+    """Equal for two names of one file, through links and on disks that ignore letter case."""
+    try:
+        if Path(path).is_file():
+            status = Path(path).stat()
+            return status.st_dev, status.st_ino
+        return path if path == STANDARD_OUTPUT else os.path.normcase(os.path.realpath(path))
+    except (OSError, ValueError):
+        return path

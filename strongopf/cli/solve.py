@@ -1,0 +1,134 @@
+"""Find a dispatch, and prove how close it is to the global optimum."""
+
+import argparse
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from strongopf.cli import exits
+from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
+from strongopf.cli.outputs import STANDARD_OUTPUT, check_outputs, destination, summary_stream
+from strongopf.cli.terminal import Line, show
+from strongopf.errors import OutputError
+
+if TYPE_CHECKING:
+    from strongopf.result import Result
+
+#: The flags that `strongopf.solve` takes under the same name. One that is not given keeps its default.
+OPTIONS = ("method", "solver", "gap", "time_limit", "jobs", "dispatch", "rounds", "radius")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s CASE [options]"
+    parser.epilog = "exit code: 0 solved, 2 bad input, 3 proved infeasible, 4 no dispatch found, 130 Ctrl-C"
+    parser.add_argument("case", metavar="CASE", help=CASE_HELP)
+    add = parser.add_argument_group("the method").add_argument
+    add("--method", metavar="M", help="strong (default), socp, ssdp, socpa, s34a, sdp, qc and others")
+    add("--solver", metavar="S", help="for cone programs: ecos (default), scs or clarabel")
+    add("--gap", type=float, metavar="PERCENT", help="go on until the gap is at most this")
+    add("--time-limit", type=float, metavar="SECONDS", help="return the best so far after this long")
+    add("--jobs", type=int, metavar="N", help="worker processes for separation and tightening")
+    add("--no-dispatch", dest="dispatch", action="store_false", help="prove a bound and look for no dispatch")
+    add("--rounds", type=int, metavar="N", help="of cutting planes in the paper's methods (default 5)")
+    add("--radius", type=int, metavar="N", help="of the paper's bound tightening (default 2)")
+    add_problem(parser)
+    add = parser.add_argument_group("outputs").add_argument
+    add("--json", type=destination, metavar="FILE", help="the result; - for standard output")
+    add("--certificate", type=destination, metavar="FILE", help="the proof, for `strongopf verify`")
+    add("--out", type=destination, metavar="SOLVED.m", help="the solved case, as .m, .mat or .json")
+    add("--report", type=destination, metavar="FILE.html", help="a page to look at")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    began = time.monotonic()
+    outputs = {f"--{name}": getattr(arguments, name) for name in ("certificate", "out", "json", "report")}
+    check_outputs(outputs, arguments.case)
+    if arguments.out is not None:
+        from strongopf.case import check_destination
+
+        check_destination(arguments.out)
+        if not arguments.dispatch:
+            raise OutputError("a solved case needs a dispatch: leave out either --out or --no-dispatch")
+    from strongopf.cli.summary import summarise
+
+    result = _solve(arguments, began)
+    # Files come first, since a closed pipe ends the program; and one that fails does not cost the others.
+    wanted = [(flag, path) for flag, path in outputs.items() if path is not None]
+    written: list[Line] = []
+    failures = []
+    for flag, path in sorted(wanted, key=lambda output: output[1] == STANDARD_OUTPUT):
+        try:
+            with _warnings_into(written):
+                if not _write(result, flag, path):
+                    written.append(Line("skipped", f"{flag} {path}: there is nothing to write", "yellow"))
+                elif path != STANDARD_OUTPUT:
+                    written.append(Line("wrote", path))
+        except OutputError as error:
+            failures.append(error)
+    show([*summarise(result), *written], summary_stream(outputs.values()))
+    if failures:
+        raise failures[0]
+    return exits.INTERRUPTED if result.stopped == "interrupt" else exits.for_status(result.status)
+
+
+def _solve(arguments: argparse.Namespace, began: float) -> "Result":
+    from dataclasses import replace
+
+    from strongopf.cli.progress import progress
+    from strongopf.solving import Interrupted, solve
+
+    options = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
+    with progress() as callback:
+        start = time.monotonic()
+        case = load_case(arguments.case, arguments)
+        loaded = time.monotonic()
+        if options.get("time_limit", 0) > 0:  # the user's clock started with the program
+            options["time_limit"] = max(options["time_limit"] - (loaded - began), 1e-9)
+        try:
+            result = solve(
+                case,
+                flow_limit=arguments.flow_limit,
+                objective=arguments.objective,
+                callback=callback,
+                **options,
+            )
+        except Interrupted as interrupt:
+            result = interrupt.result
+    reading = {"total": result.seconds["total"] + loaded - start, "load": loaded - start}
+    return replace(result, seconds=result.seconds | reading)
+
+
+def _write(result: "Result", flag: str, path: str) -> bool:
+    """False if the result does not hold what the flag asks for."""
+    from strongopf.case import save
+
+    match flag:
+        case "--json":
+            result.save(path)
+        case "--certificate" if result.certificate is not None:
+            result.certificate.save(path)
+        case "--out" if result.upper_bound is not None:
+            save(result.solved_case(), path, objective=result.upper_bound)
+        case "--report":
+            result.report(path)
+        case _:
+            return False
+    return True
+
+
+@contextmanager
+def _warnings_into(lines: list[Line]) -> Iterator[None]:
+    """Turn what a writer has to say, such as a bus that it renumbered, into notes."""
+
+    class Notes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            lines.append(Line("note", record.getMessage()))
+
+    logger, handler = logging.getLogger("strongopf"), Notes(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
