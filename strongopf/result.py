@@ -8,6 +8,7 @@ import numpy as np
 
 from strongopf.case import Case
 from strongopf.certify.certificate import Certificate
+from strongopf.conflict import Conflict
 from strongopf.errors import InputError
 from strongopf.files import PathLike, write_atomically
 from strongopf.options import Round, gap_percent
@@ -40,6 +41,7 @@ class Result:
     dcline: Table
     certificate: Certificate | None
     case: Case = field(repr=False)
+    conflict: Conflict | None = None  #: why there is no dispatch, if the status is `infeasible`
 
     @property
     def format(self) -> int:
@@ -67,6 +69,7 @@ class Result:
             "iterations": dict(self.iterations),
             "rounds": [{k: v for k, v in asdict(each).items() if k != "finished"} for each in self.rounds],
             "notes": list(self.notes),
+            "conflict": self.conflict.to_dict() if self.conflict else None,
             **{name: _plain(getattr(self, name)) for name in TABLES},
         }
 
