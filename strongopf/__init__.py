@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from strongopf.case import Case, load
     from strongopf.certify.certificate import Certificate
     from strongopf.certify.verify import Verification, verify
+    from strongopf.dispatcher import Dispatcher
     from strongopf.methods import METHODS
     from strongopf.options import Round
     from strongopf.result import Result
@@ -35,6 +36,7 @@ _HOMES = {
     "case": ("Case", "load"),
     "certify.certificate": ("Certificate",),
     "certify.verify": ("Verification", "verify"),
+    "dispatcher": ("Dispatcher",),
     "methods": ("METHODS",),
     "options": ("Round",),
     "result": ("Result",),
@@ -47,6 +49,7 @@ __all__ = [
     "CaseError",
     "Certificate",
     "CertificateError",
+    "Dispatcher",
     "InputError",
     "Interrupted",
     "MissingExtraError",
