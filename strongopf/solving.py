@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from strongopf.case import Case, Source, load
 from strongopf.certify.certificate import Certificate
+from strongopf.conflict import Conflict
 from strongopf.errors import InputError
 from strongopf.methods import METHODS, Recipe
 from strongopf.methods.run import Finished, Run
@@ -38,6 +40,7 @@ def solve(
     rounds: int = 5,
     radius: int = 2,
     callback: Callable[[Round], object] | None = None,
+    explain: bool = True,
 ) -> Result:
     """Find a feasible dispatch, and prove a lower bound on the cost of any other.
 
@@ -55,6 +58,7 @@ def solve(
         rounds: of cutting planes, in the paper's methods.
         radius: of the neighbourhood in the paper's bound tightening.
         callback: gets a `Round` as each stage begins and ends. Returning True stops the solve.
+        explain: False to leave an infeasible case without its `conflict`, which takes one more solve.
     """
     began = time.monotonic()
     options = Options(solver, gap, time_limit, jobs, dispatch, rounds, radius, callback)
@@ -65,23 +69,30 @@ def solve(
     else:
         name, recipe = getattr(method, "__name__", "custom"), method
     case = load(case)
-    return execute(case, Run(build_network(case, flow_limit, objective), options, began), name, recipe)
+    run = Run(build_network(case, flow_limit, objective), options, began)
+    return execute(case, run, name, recipe, explain)
 
 
-def execute(case: Case, run: Run, name: str, recipe: Recipe) -> Result:
+def execute(case: Case, run: Run, name: str, recipe: Recipe, explain: bool = False) -> Result:
     """Follow a recipe as far as it goes. `run` must be on the network of `case`."""
     try:
-        with run.resources:
+        with suppress(Finished), run.resources:
             recipe(run)
-    except Finished:
-        pass
+        conflict = _conflict(case, run) if explain and run.lower_bound == np.inf else None
     except KeyboardInterrupt:
         run.stopped = "interrupt"
         raise Interrupted(_result(case, run, name)) from None
-    return _result(case, run, name)
+    return _result(case, run, name, conflict)
 
 
-def _result(case: Case, run: Run, method: str) -> Result:
+def _conflict(case: Case, run: Run) -> Conflict:
+    from strongopf.conflict.explain import STAGE, explain
+
+    with run.timing(STAGE):
+        return explain(case, run)
+
+
+def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None) -> Result:
     network, dispatch = run.network, run.dispatch
     if run.proof is None and run.lower_bound < np.inf:
         run.offer_multipliers({})  # every unit at its cheapest: weak, but a proof
@@ -109,6 +120,7 @@ def _result(case: Case, run: Run, method: str) -> Result:
         notes=tuple(notes),
         certificate=certificate,
         case=case,
+        conflict=conflict,
         **tables,
     )
 

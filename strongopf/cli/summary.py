@@ -9,6 +9,7 @@ from strongopf.options import gap_percent
 
 if TYPE_CHECKING:
     from strongopf.case import Case
+    from strongopf.conflict import Conflict
     from strongopf.result import Result
 
 _STATUSES = {
@@ -21,7 +22,8 @@ _STATUSES = {
 
 
 def describe(case: "Case") -> Line:
-    sizes = f"{len(case.bus):,} buses, {len(case.gen):,} generators, {len(case.branch):,} branches"
+    tables = (case.bus, "bus", "es"), (case.gen, "generator", "s"), (case.branch, "branch", "es")
+    sizes = ", ".join(f"{len(rows):,} {noun}{ending * (len(rows) != 1)}" for rows, noun, ending in tables)
     return Line("case", f"{case.name}: {sizes}")
 
 
@@ -37,9 +39,19 @@ def summarise(result: "Result") -> Iterator[Line]:
         yield Line("bound", figures.bound(result.lower_bound) + unit + _certified(result))
     if result.gap_percent is not None:
         yield Line("gap", figures.gap(result.gap_percent))
+    if result.conflict is not None:
+        yield from _explained(result.conflict)
     yield Line("time", f"{result.seconds['total']:.2f} s")
     for note in result.notes:
         yield Line("note", note)
+
+
+def _explained(conflict: "Conflict") -> Iterator[Line]:
+    yield Line("shedding", conflict.summary)
+    for item in conflict.items:
+        yield Line("limit" if item.is_limit else item.kind, item.sentence)
+    for item in conflict.behind:
+        yield Line("then", item.sentence)
 
 
 def _certified(result: "Result") -> str:

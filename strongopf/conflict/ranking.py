@@ -1,0 +1,82 @@
+"""From a weight on every limit or load to the few that are worth a sentence."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from strongopf.arrays import Floats, Ints
+from strongopf.case import Case
+from strongopf.case import columns as col
+from strongopf.conflict.model import Item
+
+#: No more than this many get a sentence of their own. The rest of each kind share one.
+MOST_NAMED = 6
+#: Anything lighter than this share of the whole is left out.
+LEAST_SHARE = 0.02
+#: Interior-point solvers leave a little on everything. Under this share of the heaviest, it counts as none.
+NOISE = 1e-3
+
+_PLURALS = {"bus": "buses", "gen": "generators", "branch": "branches", "dcline": "DC lines"}
+
+
+class Candidates(NamedTuple):
+    """Limits or loads of one kind."""
+
+    kind: str
+    table: str
+    rows: Ints
+    weight: Floats  #: zero or less where it plays no part
+    describe: Callable[[int], str]  #: the sentence about one entry, from its verb on
+    together: str  #: the sentence about several, with `{}` for them and `{total}` for their weight
+
+
+def rank(case: Case, families: Iterable[Candidates], floor: float = 0.0) -> list[Item]:
+    """The heaviest one by one, then the rest of each kind together. A weight up to `floor` is none."""
+    families = list(families)
+    weights = np.concatenate([family.weight for family in families])
+    floor = max(floor, NOISE * weights.max(initial=0))
+    counted = np.flatnonzero(weights > floor)
+    total = weights[counted].sum()
+    heaviest = counted[np.argsort(-weights[counted], kind="stable")[:MOST_NAMED]]
+    named = np.isin(np.arange(len(weights)), heaviest) & (weights >= LEAST_SHARE * total)
+
+    items: list[Item] = []
+    groups: list[Item] = []
+    ends = np.cumsum([len(family.weight) for family in families])
+    for family, chosen in zip(families, np.split(named, ends[:-1]), strict=True):
+        rest = np.flatnonzero((family.weight > floor) & ~chosen)
+        weight, alone = family.weight[rest].sum(), np.flatnonzero(chosen).tolist()
+        if len(rest) == 1 and weight >= LEAST_SHARE * total:
+            alone.append(rest[0])
+        elif len(rest) and weight >= LEAST_SHARE * total:
+            place = f"{len(rest):,} {'more ' if alone else ''}{_PLURALS[family.table]}"
+            sentence = family.together.format(place, total=amount(weight))
+            rows = tuple(family.rows[rest[np.argsort(-family.weight[rest], kind="stable")]].tolist())
+            groups.append(Item(family.kind, place, sentence, float(weight / total), family.table, rows))
+        for k in alone:
+            row = int(family.rows[k])
+            place = _place(case, family.table, row)
+            sentence = f"{place[0].upper()}{place[1:]} {family.describe(k)}"
+            items.append(
+                Item(family.kind, place, sentence, float(family.weight[k] / total), family.table, (row,))
+            )
+    return [item for part in (items, groups) for item in sorted(part, key=lambda item: -item.share)]
+
+
+def amount(value: float, digits: int = 4) -> str:
+    """`digits` significant digits, but all that come before the point, and no exponent."""
+    if abs(value) >= 10**digits:
+        return f"{value:,.0f}"
+    return f"{float(f'{value:.{digits}g}'):z,.9f}".rstrip("0").rstrip(".")
+
+
+def _place(case: Case, table: str, row: int) -> str:
+    entry = getattr(case, table)[row]
+    if table == "bus":
+        name = " ".join(case.bus_names[row].split()) if case.bus_names else ""
+        return f"bus {entry[col.BUS_I]:.0f}" + (f" ({name})" if name else "")
+    if table == "gen":
+        return f"generator {row + 1} at bus {entry[col.GEN_BUS]:.0f}"
+    start, end = entry[col.STATUS_AND_ENDS[table][1]]
+    return f"{'branch' if table == 'branch' else 'DC line'} {row + 1} (bus {start:.0f} to {end:.0f})"
