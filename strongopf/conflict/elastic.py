@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from strongopf.arrays import Complexes, Floats, Ints
+from strongopf.arrays import Array, Complexes, Floats, Ints
 from strongopf.network import Network
 
 
@@ -63,7 +63,7 @@ def _with_units(network: Network, bus: Ints, extent: Floats, price: Floats) -> E
     """
     old, count = network.controls, len(bus)
 
-    def joined(values: Floats | Ints, added: Floats | Ints) -> Floats:
+    def joined(values: Array, added: Array) -> Array:
         return np.hstack([values.reshape(2, -1), added]).ravel()
 
     coupling, none = old.coupling.tocoo(), np.zeros(len(old))
@@ -71,7 +71,7 @@ def _with_units(network: Network, bus: Ints, extent: Floats, price: Floats) -> E
     controls = replace(
         old,
         gen_rows=np.append(old.gen_rows, np.full(count, -1)),
-        balance=joined(old.balance, np.array([bus, len(network.buses) + bus])).astype(np.int64),
+        balance=joined(old.balance, np.array([bus, len(network.buses) + bus])),
         lower=joined(old.lower, np.minimum(extent, 0)),
         upper=joined(old.upper, np.maximum(extent, 0)),
         start=joined(old.start, np.zeros((2, count))),

@@ -66,7 +66,7 @@ def explain(case: Case, run: Run) -> Conflict:
 
 
 def _behind_shortage(case: Case, plain: Network, run: Run) -> tuple[str, list[Item]]:
-    """A shortage of generation hides the network's own limits, which are the next thing its user would meet."""
+    """A shortage of generation hides the network's own limits, which its user would meet next."""
     controls = plain.controls
     producing = np.flatnonzero(controls.upper[: len(controls.gen_rows)] > 0)
     upper = controls.upper.copy()
