@@ -20,6 +20,7 @@ from strongopf.errors import (
 )
 
 if TYPE_CHECKING:
+    from strongopf.batch import run_batch
     from strongopf.case import Case, load
     from strongopf.certify.certificate import Certificate
     from strongopf.certify.verify import Verification, verify
@@ -33,6 +34,7 @@ __version__ = "0.1.0"
 
 # Each name is imported when first used, so that `verify` loads no solver and `--help` not even numpy.
 _HOMES = {
+    "batch": ("run_batch",),
     "case": ("Case", "load"),
     "certify.certificate": ("Certificate",),
     "certify.verify": ("Verification", "verify"),
@@ -61,6 +63,7 @@ __all__ = [
     "Verification",
     "WorkerError",
     "load",
+    "run_batch",
     "solve",
     "verify",
 ]

@@ -1,0 +1,150 @@
+"""A batch from end to end: what is left to do, who does it, and where the answers go."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from numbers import Integral
+from pathlib import Path
+from typing import NamedTuple
+
+from strongopf.batch.cluster import solve_on_cluster
+from strongopf.batch.job import Job
+from strongopf.batch.ledger import FORMAT, Ledger, Outcome
+from strongopf.batch.pool import solve_on_pool
+from strongopf.batch.scenario_file import read_scenarios
+from strongopf.batch.scenarios import Scenario, perturbations
+from strongopf.batch.sheet import tidy
+from strongopf.case import Source, load
+from strongopf.case import save as save_case
+from strongopf.dispatcher import GAP_GROWTH, Dispatcher
+from strongopf.errors import InputError, OutputError
+from strongopf.files import PathLike, check_writable, write_atomically
+from strongopf.result import Result
+
+
+class BatchProgress(NamedTuple):
+    done: int  #: counting those of earlier runs
+    total: int
+    latest: Outcome | None  #: None in the first call, before this run has solved any
+
+
+def run_batch(
+    case: Source,
+    scenarios: PathLike | Iterable[Scenario] | None = None,
+    *,
+    out: PathLike,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    save: PathLike | None = None,
+    gap_growth: float = GAP_GROWTH,
+    time_limit: float | None = None,
+    solver: str = "ecos",
+    flow_limit: str = "apparent",
+    objective: str = "cost",
+    callback: Callable[[BatchProgress], object] | None = None,
+) -> list[Outcome]:
+    """Solve each scenario that the CSV file `out` does not hold yet. Returns all of its rows, in order.
+
+    Args:
+        scenarios: a CSV file, or `Scenario` objects. By default, `perturbations()`.
+        jobs: worker processes; by default one for each processor. With 1, none is started.
+        scheduler: the address of a Dask scheduler, whose workers then do the work.
+        save: a folder for each scenario's result, certificate and changed case.
+        gap_growth, time_limit, solver, flow_limit, objective: for each worker's `Dispatcher`.
+        callback: called once at the start, and after each row is written.
+    """
+    if jobs is not None and not (isinstance(jobs, Integral) and jobs >= 1):
+        raise InputError(f"jobs must be a whole number, 1 or more, not {jobs!r}")
+    if jobs is not None and scheduler is not None:
+        raise InputError("a scheduler's workers decide how many jobs run: leave out either jobs or scheduler")
+    case = load(case)
+    options = {"solver": solver, "flow_limit": flow_limit, "objective": objective}
+    Dispatcher(case, gap_growth=gap_growth, time_limit=time_limit, **options)  # refuses bad ones now
+    limits = {"gap_growth": float(gap_growth), "time_limit": time_limit and float(time_limit)}
+    job = Job(case, {**options, **limits}, with_results=save is not None)
+    if isinstance(scenarios, str | os.PathLike):
+        scenarios = read_scenarios(scenarios, case)
+    by_name = _by_name(perturbations() if scenarios is None else scenarios)
+    digests = {
+        name: f"{FORMAT}-{hashlib.sha256(job.digest + each.digest()).hexdigest()[:16]}"
+        for name, each in by_name.items()
+    }
+    folder = None if save is None else _Folder(save, digests)
+
+    with Ledger(out, digests) as ledger:
+        ledger.keep([name for name in ledger.outcomes if folder is None or folder.holds(name)])
+        left = [scenario for name, scenario in by_name.items() if name not in ledger.outcomes]
+        tell = callback or (lambda _: None)
+        tell(BatchProgress(len(ledger.outcomes), len(by_name), None))
+        if scheduler is not None and left:
+            answers = solve_on_cluster(job, left, scheduler)
+        else:
+            answers = solve_on_pool(job, left, jobs or _processors())
+        with closing(answers):
+            for outcome, result in answers:
+                if folder and result:  # before the row, which marks the scenario as done
+                    folder.add(outcome.scenario, result)
+                ledger.add(outcome)
+                tell(BatchProgress(len(ledger.outcomes), len(by_name), outcome))
+        ledger.keep(by_name)
+        return list(ledger.outcomes.values())
+
+
+def _by_name(scenarios: Iterable[Scenario]) -> dict[str, Scenario]:
+    by_name = {}
+    for scenario in scenarios:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"scenarios must be a CSV file or Scenario objects, not {scenario!r:.40}")
+        name = scenario.name
+        if not (isinstance(name, str) and name and name == tidy(name)):
+            raise InputError(f"{name!r} cannot name a scenario; give one line of text, with no padding")
+        if name in by_name:
+            raise InputError(f"two scenarios are named {name!r}; rename one")
+        by_name[name] = scenario
+    return by_name
+
+
+def _processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Folder:
+    """NAME.json, NAME.certificate.json and NAME_case.m for each scenario."""
+
+    def __init__(self, path: PathLike, digests: dict[str, str]) -> None:
+        self.digests = digests
+        self.path, self.stems, taken = Path(path), dict[str, str](), set[str]()
+        for name in digests:
+            stem = re.sub(r"[^\w-]+", "_", name, flags=re.ASCII)[:80].lstrip("-")
+            if stem != name or stem.lower() in taken:  # some disks ignore letter case
+                stem += "_" + hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+            taken.add(stem.lower())
+            self.stems[name] = stem
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise OutputError(f"{path}: cannot be made a folder: {error.strerror}") from error
+        check_writable(self.path / "result.json")
+
+    def holds(self, name: str) -> bool:
+        """Whether its files are there, and are not those of another batch's scenario of the same name."""
+        try:
+            with self._file(name, ".json").open("rb") as file:
+                return self.digests[name].encode() in file.read(64)
+        except OSError:
+            return False
+
+    def add(self, name: str, result: Result) -> None:
+        if result.certificate is not None:
+            result.certificate.save(self._file(name, ".certificate.json"))
+        save_case(
+            result.case if result.upper_bound is None else result.solved_case(), self._file(name, "_case.m")
+        )
+        fields = {"inputs": self.digests[name]} | result.to_dict()
+        write_atomically(self._file(name, ".json"), json.dumps(fields, allow_nan=False) + "\n")
+
+    def _file(self, name: str, ending: str) -> Path:
+        return self.path / (self.stems[name] + ending)
