@@ -101,6 +101,8 @@ def _encode(value: Value) -> Any:
         return value
     if isinstance(value, dict):
         return {name: _encode(item) for name, item in value.items()}
+    if not value.size:
+        return {"cell": []} if is_cell(value) else []
     if is_cell(value):
         return {"cell": [[_encode(item) for item in row] for row in value]}
     if value.size == 1 and isfinite(value.item()):

@@ -27,6 +27,7 @@ def read_mat(data: bytes, *, source: str, **details: Any) -> Case:
     """The case in a MAT-file. `details` are further fields of the Case."""
     order = {b"IM": "<", b"MI": ">"}.get(data[mat.HEADER_BYTES - 2 : mat.HEADER_BYTES])
     if order is None:
+        # Octave's savecase writes its own text format under this extension.
         raise CaseError(f"{source}: is not a MAT-file of version 5 to 7; {_SAVE_AGAIN}")
     if struct.unpack_from(f"{order}H", data, mat.HEADER_BYTES - 4)[0] == mat.VERSION_HDF5:
         raise CaseError(f"{source}: is a MAT-file of version 7.3, which is not read; {_SAVE_AGAIN}")

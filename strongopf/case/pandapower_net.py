@@ -23,6 +23,8 @@ _UNMODELLED = (
 # pandapower writes "no limit" as 1e9 MW, and as 0 per unit; a bound needs voltages above 0.
 _NO_LIMIT = 1e9
 _LOWEST_VOLTAGE = 0.5
+# The networks that pandapower ships give this size to each transformer that MATPOWER leaves unrated.
+_PLACEHOLDER_MVA = 99.999
 
 
 def read_pandapower(original: Any) -> Case:
@@ -48,6 +50,7 @@ def read_pandapower(original: Any) -> Case:
     notes = [
         *_limit_voltages(bus, members, places, gen[list(rows.get("xward", {}).values())]),
         *_move_branch_shunts(bus, branch, ppc, source),
+        *_drop_placeholder_ratings(branch),
         *_remarks(net, branch, len(members)),
     ]
     bus[:, c.BUS_I] = ids
@@ -184,9 +187,19 @@ def _move_branch_shunts(bus: Floats, branch: Floats, ppc: Any, source: str) -> l
     ]
 
 
+def _drop_placeholder_ratings(branch: Floats) -> list[str]:
+    unrated = np.isclose(branch[:, c.RATE_A], _PLACEHOLDER_MVA, rtol=1e-12, atol=0)
+    branch[unrated, c.RATE_A] = 0
+    note = (
+        f"{unrated.sum()} ratings of {_PLACEHOLDER_MVA} MVA, pandapower's placeholder for a transformer "
+        "without one, are read as no limit; to enforce them, set max_loading_percent to 100.001"
+    )
+    return [note] if unrated.any() else []
+
+
 def _remarks(net: Any, branch: Floats, supplied: int) -> Iterator[str]:
     if branch[:, c.RATE_A].any():
-        yield "ratings limit apparent power, where pandapower limits current; the two agree at 1 per unit"
+        yield "pandapower's ratings limit current; to read them so, solve with flow_limit='current'"
     if cut_off := net.bus.in_service.sum() - supplied:
         yield f"{cut_off} buses have no path to a slack, and are left out with their loads, as in pandapower"
     if "controller" in net and len(net.controller):

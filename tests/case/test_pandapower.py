@@ -3,6 +3,7 @@ import pytest
 
 import strongopf
 from strongopf.case import load, to_pandapower
+from strongopf.case.columns import RATE_A
 from strongopf.errors import CaseError
 
 pp = pytest.importorskip("pandapower")
@@ -71,10 +72,17 @@ def test_case118_maps_back():
     assert solve_and_compare(networks.case118())[0].status in ("optimal", "feasible")
 
 
+def test_a_placeholder_is_no_rating_and_is_said(net):
+    net.trafo[["sn_mva", "max_loading_percent"]] = 99.999, 100
+    case = load(net)
+    assert case.branch[len(net.line), RATE_A] == 0
+    assert "placeholder" in " ".join(case.warnings)
+
+
 def test_buses_keep_their_index_and_assumptions_are_said(net):
     case = load(net)
     assert case.bus_names[case.bus_index(20)] == "B20"
-    for phrase in ("iron losses", "no path to a slack", "limits current"):
+    for phrase in ("iron losses", "no path to a slack", "limit current"):
         assert phrase in " ".join(case.warnings)
 
 

@@ -21,7 +21,17 @@ from strongopf.case.matlab.syntax import (
     Row,
     Statement,
 )
-from strongopf.case.matlab.values import Budget, Value, cell_of, is_cell, is_true, join_row, join_rows, matrix
+from strongopf.case.matlab.values import (
+    OBJECT_COST,
+    Budget,
+    Value,
+    cell_of,
+    is_cell,
+    is_true,
+    join_row,
+    join_rows,
+    matrix,
+)
 
 _PRINTING = {("disp",), ("fprintf",), ("warning",)}
 # The kernel reads Inf and NaN as numbers, so they cannot become variables.
@@ -63,6 +73,7 @@ class Workspace:
                 return True
             case Command("define_constants"):
                 for columns in INDEX_FUNCTIONS.values():
+                    self._budget.spend(OBJECT_COST * len(columns))
                     self.variables |= {name: matrix(column) for name, column in columns.items()}
             case Command("clear", words):
                 for name in list(self.variables) if words in ([], ["all"], ["variables"]) else words:

@@ -49,13 +49,15 @@ def assign(array: Array, indices: Indices, value: Value, budget: Budget) -> Arra
             np.ones((1, length), dtype=bool) if index is None else index
             for index, length in zip(indices, lengths, strict=True)
         ]
+    if array.dtype == bool and block.dtype != bool and not np.isin(block, (0, 1)).all():
+        raise MatlabError("puts a number into a logical array; convert the array with double() first")
     places = _places(array, indices, budget, inside=False)
     counts = tuple(map(len, places))
     fits = _squeezed(block.shape) == _squeezed(counts) if len(counts) == 2 else block.size == counts[0]
     if block.size != 1 and not fits:
         target = "×".join(map(str, counts))
         raise MatlabError(f"assigns a {shape_text(block)} matrix to {target} places; check the sizes")
-    array = _own(array, _grown_shape(array, places), np.result_type(array, block), budget)
+    array = _own(array, _grown_shape(array, places), budget)
     where = np.ix_(*places) if len(places) == 2 else np.divmod(places[0], max(len(array), 1))[::-1]
     array[where] = block.ravel() if block.size == 1 else block.reshape(counts, order="F").copy()
     return array
@@ -111,11 +113,11 @@ def _grown_shape(array: Array, places: list[Ints]) -> tuple[int, ...]:
     raise MatlabError(f"the index {needed[0]} is past the end of a {shape_text(array)} matrix")
 
 
-def _own(array: Array, shape: tuple[int, ...], dtype: np.dtype[np.generic], budget: Budget) -> Array:
-    if array.flags.writeable and array.shape == shape and array.dtype == dtype:
+def _own(array: Array, shape: tuple[int, ...], budget: Budget) -> Array:
+    if array.flags.writeable and array.shape == shape:
         return array
     budget.spend(shape[0] * shape[1])
-    grown: Array = np.zeros(shape, dtype)
+    grown: Array = np.zeros(shape, array.dtype)
     if is_cell(grown):
         grown.fill(np.zeros((0, 0)))
     if array.size:

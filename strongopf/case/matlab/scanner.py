@@ -31,8 +31,8 @@ class Scanner:
         self.line = 1
         self._depth = 0
         self._terms = 0
-        self._values = np.empty(_BUFFER)
-        self._lines = np.empty(_BUFFER, dtype=np.int64)
+        self._values = np.empty(min(_BUFFER, len(text)))
+        self._lines = np.empty(len(self._values), dtype=np.int64)
 
     def peek(self) -> str:
         """The next character, or "" at the end."""
@@ -121,7 +121,8 @@ class Scanner:
         """`%{` and `%}` mark a block only when alone on their lines. Blocks nest."""
         start = self.text.rfind("\n", 0, self.position) + 1
         if not _BLOCK_MARK.match(self.text, start):
-            self.take(_COMMENT)
+            if self.take(_COMMENT)[1:].strip() == "{":
+                raise self.error("MATLAB and Octave differ on %{ after code; put it on a line of its own")
             return
         depth = 0
         for mark in _BLOCK_MARK.finditer(self.text, start):

@@ -12,7 +12,7 @@ from strongopf.case.matlab.syntax import MatlabError
 Value: TypeAlias = Array | str | dict[str, Any]
 
 # A cell or a field takes about as long to handle as this many numbers.
-_OBJECT_COST = 50
+OBJECT_COST = 50
 
 
 class Budget:
@@ -30,7 +30,7 @@ class Budget:
         """Make `value` read-only, so that whoever next assigns to a part of it takes a copy first."""
         if depth > MAX_NESTING:
             raise MatlabError(f"is nested beyond the limit of {MAX_NESTING} levels; simplify it")
-        self.spend(_OBJECT_COST + _size(value))
+        self.spend(OBJECT_COST + _size(value))
         if isinstance(value, dict):
             for item in value.values():
                 self.share(item, depth + 1)
