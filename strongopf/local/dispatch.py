@@ -7,6 +7,7 @@ import numpy as np
 from strongopf.arrays import Bools, Complexes, Floats
 from strongopf.network import Multipliers, Network, forms
 from strongopf.network.equations import branch_powers
+from strongopf.network.fitting import idle_voltages
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class Point:
         middle = (np.where(finite, controls.lower, 0) + np.where(finite, controls.upper, 0)) / 2
         y = controls.epigraphs(np.clip(middle, controls.lower, controls.upper))
         return Point(np.clip(1.0, buses.vmin, buses.vmax), angle[buses.island], y)
+
+    @staticmethod
+    def idle(network: Network) -> "Point":
+        """Like `flat`, but following the taps and shifts, which at a flat start drive huge flows."""
+        return Point(*idle_voltages(network), Point.flat(network).y)
 
     @staticmethod
     def stored(network: Network) -> "Point":

@@ -2,19 +2,21 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from strongopf.arrays import Bools, Floats
+from strongopf.arrays import Bools
 from strongopf.local.dispatch import Dispatch, Iterate, Point
+from strongopf.local.newton import Newton
 from strongopf.local.problem import Problem
 from strongopf.locks import IPOPT_LOCK
 from strongopf.network import Network, watch
 from strongopf.network.equations import FEASIBILITY_TOLERANCE, max_violation
+from strongopf.network.graph import Graph
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +49,14 @@ WARM = {
     "warm_start_slack_bound_frac": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
 }
+#: From a Newton start there is next to nothing left to do, so nothing is pushed off its bound.
+FINISH = {name: 1e-12 for name in WARM if name.endswith(("push", "frac"))} | {
+    "mu_init": 1e-7,
+    "tol": 1e-5,
+    "max_iter": 40,
+}
+#: Where the start is so good, only limits used beyond this share need be imposed.
+AT_LIMIT = 0.97
 SOLVED, ACCEPTABLE = 0, 1
 
 
@@ -56,9 +66,10 @@ class Search:
 
     options: dict[str, Any] = field(default_factory=lambda: FAST)
     deadline: float = np.inf  #: on the clock of `time.monotonic`
-    #: Sees each iterate with its largest residual.
-    observer: Callable[[Point, float], None] | None = None
+    newton: bool = True  #: whether to try a Newton start first
+    graph: Graph | None = None  #: the network's, if it is at hand
     iterations: int = 0
+    newton_iterations: int = 0
     out_of_time: bool = False
 
     def run(self, network: Network, start: Point, watched: Bools) -> Dispatch | None:
@@ -66,13 +77,35 @@ class Search:
 
         Only the watched limits are imposed. If the answer breaks another, the search goes on with it.
         """
+        found = self.from_newton(network, start) if self.newton else None
+        if found is not None and found.converged:
+            return found
+        return self._converge(network, start, watched, self.options) or found
+
+    def from_newton(self, network: Network, start: Point) -> Dispatch | None:
+        """Ipopt from where the Newton steps end. None, and soon, if those do not converge or do not apply."""
+        if len(network.controls.rhs):
+            return None
+        newton = Newton(network, self.graph or Graph.of(network), network.controls.typical_price)
+        reached = newton.run(start, self.deadline)
+        self.newton_iterations += newton.iterations
+        if reached is None:
+            return None
+        watched = watch.usage_at(network, reached.vm, reached.va) > AT_LIMIT
+        return self._converge(network, reached, watched, self.options | FINISH)
+
+    def _converge(
+        self, network: Network, start: Point, watched: Bools, options: dict[str, Any]
+    ) -> Dispatch | None:
         watched = watched & watch.everything(network)
         while True:
-            iterate, converged = self._solve(network, start, watched)
+            iterate, converged = self._solve(network, start, watched, options)
+            if iterate is None:
+                return None
             used = watch.usage_at(network, iterate.vm, iterate.va)
             if not (converged and (used[~watched] > watch.BROKEN).any()):
                 break
-            start, watched = iterate, watched | (used > watch.NEAR)
+            start, watched, options = iterate, watched | (used > watch.NEAR), self.options
         y = network.controls.epigraphs(iterate.y)
         violation = max_violation(network, iterate.vm, iterate.va, y)
         if violation > FEASIBILITY_TOLERANCE:
@@ -80,57 +113,32 @@ class Search:
         cost = network.controls.cost(y)
         return Dispatch(**vars(replace(iterate, y=y)), cost=cost, violation=violation, converged=converged)
 
-    def _solve(self, network: Network, start: Point, watched: Bools) -> tuple[Iterate, bool]:
+    def _solve(
+        self, network: Network, start: Point, watched: Bools, options: dict[str, Any]
+    ) -> tuple[Iterate | None, bool]:
         import cyipopt
 
-        problem = _Observed(network, watched, self)
-        nlp = problem.nlp = cyipopt.Problem(
-            len(problem.lower),
-            len(problem.rows),
-            problem,
-            problem.lower,
-            problem.upper,
-            problem.row_lower,
-            problem.row_upper,
-        )
-        # A row of (|S|² or |I|²)/rate moves twice as fast as the rating, at its limit.
-        factor = np.ones(len(problem.rows))
-        if network.flow_limit != "real":
-            factor[problem.first_limit : problem.first_limit + len(problem.scale)] = 2
-        options, duals = self.options, {}
+        problem, duals = _Timed(network, watched, self), {}
+        limits = problem.lower, problem.upper, problem.row_lower, problem.row_upper
+        nlp = cyipopt.Problem(len(problem.lower), len(problem.rows), problem, *limits)
         if isinstance(start, Iterate):
-            options = WARM | options
-            duals = {
-                "lagrange": start.row_duals[problem.rows] / factor,
-                "zl": start.lower_duals,
-                "zu": start.upper_duals,
-            }
+            options, weights = WARM | options, start.row_duals[problem.rows] / problem.rates
+            duals = {"lagrange": weights, "zl": start.lower_duals, "zu": start.upper_duals}
         for name, value in options.items():
             nlp.add_option(name, value)
-        x, info = np.concatenate([start.va, start.vm, start.y]), None
         with _turn(self.deadline) as granted:
             self.out_of_time = not granted
+            if not granted:
+                return None, False
             try:
-                if granted:
-                    x, info = nlp.solve(x, **duals)
+                x, info = nlp.solve(np.concatenate([start.va, start.vm, start.y]), **duals)
             finally:  # inside the turn, as freeing a solved problem calls MUMPS too
                 nlp.close()
-                problem.nlp = None
-
-        row_duals = np.zeros(problem.first_limit + 3 * len(network.branches))
-        lower = upper = np.zeros(len(x))
-        if info is not None:
-            log.debug("Ipopt: %s", info["status_msg"].decode())
-            row_duals[problem.rows] = info["mult_g"] * factor
-            lower, upper = problem.bound_duals(x, info["mult_g"], info["mult_x_L"], info["mult_x_U"])
-        iterate = Iterate(
-            **vars(Point.of(network, x)),
-            row_duals=row_duals,
-            lower_duals=lower,
-            upper_duals=upper,
-            watched=watched,
-        )
-        return iterate, info is not None and info["status"] in (SOLVED, ACCEPTABLE)
+        log.debug("Ipopt: %s", info["status_msg"].decode())
+        if not np.isfinite(x).all():
+            return None, False
+        iterate = problem.iterate(x, info["mult_g"], info["mult_x_L"], info["mult_x_U"])
+        return iterate, info["status"] in (SOLVED, ACCEPTABLE)
 
 
 @contextmanager
@@ -144,26 +152,16 @@ def _turn(deadline: float) -> Iterator[bool]:
             IPOPT_LOCK.release()
 
 
-class _Observed(Problem):
-    """The problem with Ipopt's callback for each iteration."""
+class _Timed(Problem):
+    """The problem with a callback that stops Ipopt before the iteration that would pass the deadline."""
 
     def __init__(self, network: Network, watched: Bools, search: Search) -> None:
         super().__init__(network, watched)
         self.search, self.last = search, time.monotonic()
-        self.nlp: Any = None
 
-    def intermediate(self, _mode: int, iteration: int, _cost: float, residual: float, *_: float) -> bool:
+    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
         search = self.search
         search.iterations += iteration > 0
-        if search.observer is not None:
-            search.observer(Point.of(self.network, self.nlp.get_current_iterate()["x"]), residual)
         before, self.last = self.last, time.monotonic()
         search.out_of_time = 2 * self.last - before >= search.deadline
         return not search.out_of_time
-
-    def bound_duals(self, x: Floats, weights: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """Ipopt takes fixed variables out of the problem; stationarity gives their multipliers."""
-        row, column = self.jacobianstructure()
-        slope = self.gradient(x) + np.bincount(column, self.jacobian(x) * weights[row], len(x))
-        fixed = self.lower == self.upper
-        return np.where(fixed, np.maximum(slope, 0), lower), np.where(fixed, np.maximum(-slope, 0), upper)

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from strongopf._kernels.polar import Terms
 from strongopf.arrays import Bools, Floats, Ints
+from strongopf.local.dispatch import Iterate, Point
 from strongopf.network import Network, forms, inequalities, watch
 
 
@@ -13,13 +14,14 @@ class Problem:
 
     Limits are numbered in the full problem as from ends, to ends, then angles, one of each for every
     branch; `rows` places this problem's rows in that full numbering, so multipliers carry over between
-    watch lists. A rating's row is divided by `scale`.
+    watch lists. A rating's row is divided by `scale`; at its limit, each row moves `rates`
+    times as fast as the quantity that it limits.
     """
 
     def __init__(self, network: Network, watched: Bools) -> None:
         buses, branches, controls = network.buses, network.branches, network.controls
         n, m = len(buses), len(branches)
-        self.network, self.n = network, n
+        self.network, self.n, self.watched = network, n, watched
         rated, angled = np.flatnonzero(watched[watch.RATING]), np.flatnonzero(watched[watch.ANGLE])
         self.first_limit = first = 2 * n + len(controls.rhs)
         self.rows = np.concatenate(
@@ -30,6 +32,8 @@ class Problem:
         limit = rate if network.flow_limit == "real" else rate**2
         self.scale = rate if network.flow_limit != "real" else np.ones(len(rate))
         limit = limit / self.scale
+        self.rates = np.ones(len(self.rows))
+        self.rates[first : first + len(rate)] = 1 if network.flow_limit == "real" else 2
         floor = -limit if network.flow_limit == "real" else np.full(len(rate), -np.inf)
         coupled = np.where(controls.equal, controls.rhs, -np.inf)
         self.row_lower = np.concatenate([-network.demand, coupled, floor, branches.angle_min[angled]])
@@ -115,6 +119,21 @@ class Problem:
         )
         self._hessian_at = np.divmod(keys, width)
         self._hessian_slots, self._cost_slots = slots[: len(pairs)].reshape(-1, 10), slots[len(pairs) :]
+
+    def iterate(self, x: Floats, weights: Floats, lower: Floats, upper: Floats) -> Iterate:
+        """A point with the multipliers of its rows and bounds. Stationarity gives those of fixed variables."""
+        row, column = self._jacobian_at
+        slope = self.gradient(x) + np.bincount(column, self.jacobian(x) * weights[row], len(x))
+        fixed = self.lower == self.upper
+        row_duals = np.zeros(self.first_limit + 3 * len(self.network.branches))
+        row_duals[self.rows] = weights * self.rates
+        return Iterate(
+            **vars(Point.of(self.network, x)),
+            row_duals=row_duals,
+            lower_duals=np.where(fixed, np.maximum(slope, 0), lower),
+            upper_duals=np.where(fixed, np.maximum(-slope, 0), upper),
+            watched=self.watched,
+        )
 
     def objective(self, x: Floats) -> float:
         return self.network.controls.cost(x[2 * self.n :])

@@ -83,6 +83,17 @@ class Controls:
     def units(self) -> int:
         return len(self.gen_rows) + 2 * len(self.dcline_rows)
 
+    @property
+    def midpoint(self) -> Floats:
+        """Half of each control's upper limit, or 1 where there is none, kept inside its limits."""
+        return np.asarray(np.clip(np.nan_to_num(self.upper, posinf=2) / 2, self.lower, self.upper))
+
+    @property
+    def typical_price(self) -> float:
+        """The median marginal cost, per unit of power, of the controls that have one. Never zero."""
+        slopes = np.abs(self.linear) + 2 * self.quadratic * np.abs(self.midpoint)
+        return float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
+
     def cost(self, y: Floats) -> float:
         return float(self.constant + np.sum((self.linear + self.quadratic * y) * y))
 

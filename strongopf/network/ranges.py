@@ -9,6 +9,8 @@ from strongopf.network.model import Network
 KIRCHHOFF_PASSES = 6
 #: Relative widening at each step: far above the rounding in it, far below anything that matters.
 OUTWARD = 1e-11
+#: An idle spur's true cap is zero, which would leave a cone program no interior.
+SMALLEST_CAP = 0.03
 
 
 def current_caps(network: Network) -> Floats:
@@ -36,7 +38,7 @@ def current_caps(network: Network) -> Floats:
         entering = (caps + charging) / ratio
         total = (injected + np.bincount(ends.ravel(), entering.ravel(), n)) * (1 + OUTWARD)
         caps = np.minimum(caps, ((total[ends] - entering) * ratio + charging).min(axis=0))
-    return np.asarray(caps * (1 + OUTWARD))
+    return np.asarray(np.maximum(caps * (1 + OUTWARD), SMALLEST_CAP))
 
 
 def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:

@@ -31,16 +31,14 @@ class Estimate:
 
     @staticmethod
     def blind(network: Network) -> "Estimate":
-        controls = network.controls
-        y = np.clip(np.nan_to_num(controls.upper, posinf=2) / 2, controls.lower, controls.upper)
-        slopes = np.abs(controls.linear) + 2 * controls.quadratic * np.abs(y)
-        price = float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
-        return Estimate(np.ones(len(network.branches)), y, price)
+        return Estimate(
+            np.ones(len(network.branches)), network.controls.midpoint, network.controls.typical_price
+        )
 
     @staticmethod
     def at(network: Network, values: Floats, y: Floats, prices: Floats) -> "Estimate":
         """From each branch's quantities, the controls and the bus prices. Those can all be zero."""
-        price = max(float(np.abs(prices).mean()), Estimate.blind(network).price / 10)
+        price = max(float(np.abs(prices).mean()), network.controls.typical_price / 10)
         return Estimate(np.sqrt(np.maximum(values[:, forms.L], 0)), y, price)
 
 
