@@ -9,8 +9,8 @@ import numpy as np
 from strongopf.case import Case
 from strongopf.certify.certificate import Certificate
 from strongopf.conflict import Conflict
-from strongopf.errors import InputError
-from strongopf.files import PathLike, write_atomically
+from strongopf.errors import InputError, MissingExtraError
+from strongopf.files import PathLike, check_writable, write_atomically
 from strongopf.options import Round, gap_percent
 from strongopf.tables import Table, solved_case
 
@@ -79,6 +79,26 @@ class Result:
     def save(self, path: PathLike) -> None:
         """Write the JSON result, atomically."""
         write_atomically(path, self.to_json())
+
+    def report(self, path: PathLike) -> None:
+        """Write the report, one HTML file that needs no network, atomically."""
+        from strongopf.report import render
+
+        check_writable(path)
+        write_atomically(path, render(self))
+
+    def to_pandas(self) -> dict[str, Any]:
+        """DataFrames of `bus`, `gen`, `branch` and `dcline`, in the file's row order, and of `rounds`."""
+        try:
+            import pandas
+        except ImportError as cause:
+            raise MissingExtraError("to_pandas needs pandas: pip install pandas") from cause
+        frames = {name: pandas.DataFrame(getattr(self, name)) for name in TABLES}
+        if self.case.bus_names is not None:
+            frames["bus"].insert(1, "name", self.case.bus_names)
+        columns = "stage", "lower_bound", "upper_bound", "gap_percent", "cuts", "seconds"
+        rounds = pandas.DataFrame({name: [getattr(each, name) for each in self.rounds] for name in columns})
+        return frames | {"rounds": rounds.astype(dict.fromkeys(columns[1:4], float))}
 
     def __repr__(self) -> str:
         figures = (

@@ -1,0 +1,137 @@
+"""The limits that the dispatch sits on, with their shadow prices, in groups that share a unit."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from strongopf.arrays import Bools, Floats, Ints
+from strongopf.case import columns as col
+from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
+from strongopf.network.equations import limited_flows
+from strongopf.report.subject import Subject
+
+#: A limit binds within this, in per unit or radians. An interior-point method stops just short of a limit.
+AT_LIMIT = 1e-4
+RATING_UNITS = {"apparent": "MVA", "real": "MW", "current": "MVA at 1 p.u.", "voltage": "unit of rating"}
+
+
+class Limit(NamedTuple):
+    name: str
+    side: str
+    value: float
+    price: float  #: NaN if it is not known
+    buses: tuple[int, int]  #: a branch's ends, or one bus twice
+
+
+class Group(NamedTuple):
+    title: str
+    unit: str  #: of a limit's value
+    per: str  #: the easing that a price is for
+    limits: list[Limit]  #: dearest first
+
+
+def at_limit(value: Floats, limit: Floats) -> Bools:
+    return np.asarray(np.abs(value - limit) <= AT_LIMIT)
+
+
+def is_fixed(lower: Floats, upper: Floats) -> Bools:
+    return np.asarray(upper - lower <= 2 * AT_LIMIT)
+
+
+def binding_ratings(subject: Subject) -> Bools:
+    network = subject.network
+    rate, flow = network.branches.rate, limited_flows(network, subject.point.v).max(axis=0)
+    return np.asarray(flow >= rate * (1 - AT_LIMIT))
+
+
+def binding_limits(subject: Subject) -> list[Group]:
+    """Every group that has a binding limit. A unit whose two limits are equal is data, and is left out."""
+    network, point, column = subject.network, subject.point, subject.column
+    buses, branches, controls, base = network.buses, network.branches, network.controls, network.base_mva
+    ends, every = np.array([branches.f, branches.t]), np.arange(len(buses))
+
+    rated, unit = binding_ratings(subject), RATING_UNITS[network.flow_limit]
+    price = column("branch", "mu_from") + column("branch", "mu_to")
+    ratings = _limits(subject.branch_name, ends, "", rated, branches.rate * base, price)
+
+    voltages, angles, angle = [], [], point.va[branches.f] - point.va[branches.t]
+    for side, vm, va in ("min", buses.vmin, branches.angle_min), ("max", buses.vmax, branches.angle_max):
+        price = column("bus", f"mu_v{side}") / 100
+        held = at_limit(point.vm, vm) & ((buses.vmin < buses.vmax) | _dearer(subject, side))
+        voltages += _limits(subject.bus_name, every, side, held, vm, price)
+        price = column("branch", f"mu_ang{side}")
+        angles += _limits(subject.branch_name, ends, side, at_limit(angle, va), np.degrees(va), price)
+
+    outputs: dict[str, list[Limit]] = {"p": [], "q": []}
+    for power, first in ("p", 0), ("q", controls.units):
+        gens = slice(first, first + len(controls.gen_rows))
+        free = ~is_fixed(controls.lower[gens], controls.upper[gens])
+        for side, limit in ("min", controls.lower[gens]), ("max", controls.upper[gens]):
+            held, price = at_limit(point.y[gens], limit) & free, column("gen", f"mu_{power}{side}")
+            outputs[power] += _limits(subject.gen_name, subject.gen_buses, side, held, limit * base, price)
+
+    groups = (
+        Group("Branch ratings", unit, unit, ratings),
+        Group("Voltage limits", "p.u.", "0.01 p.u.", voltages),
+        Group("Angle limits", "degrees", "degree", angles),
+        Group("Real power limits", "MW", "MW", outputs["p"]),
+        Group("Reactive power limits", "MVAr", "MVAr", outputs["q"]),
+        Group("Capability curves", "MVAr", "MVAr", _capability_curves(subject)),
+        Group("DC line limits", "MW or MVAr", "MW or MVAr", _dc_lines(subject)),
+    )
+    for group in groups:
+        group.limits.sort(key=lambda limit: -np.nan_to_num(limit.price))
+    return [group for group in groups if group.limits]
+
+
+def _dearer(subject: Subject, side: str) -> Bools:
+    """A voltage held at one value sits on both limits. The one with the price is the one that binds."""
+    upward = subject.column("bus", "mu_vmax") >= subject.column("bus", "mu_vmin")
+    return np.asarray(upward == (side == "max"))
+
+
+def _capability_curves(subject: Subject) -> list[Limit]:
+    """The result keeps no multiplier for these."""
+    controls, case = subject.network.controls, subject.result.case
+    kinds, rows = np.divmod(controls.keys, max(len(case.gen) + len(case.dcline), 1))
+    held, output = (
+        at_limit(controls.coupling @ subject.point.y, controls.rhs),
+        subject.column("gen", "qg_mvar"),
+    )
+    limits = []
+    for side, kind in ("min", CURVE_BOTTOM), ("max", CURVE_TOP):
+        on_curve = np.isin(controls.gen_rows, rows[held & (kinds == kind)])
+        limits += _limits(subject.gen_name, subject.gen_buses, side, on_curve, output, output * np.nan)
+    return limits
+
+
+def _dc_lines(subject: Subject) -> list[Limit]:
+    lines, base = subject.result.case.dcline[subject.network.controls.dcline_rows], subject.network.base_mva
+    limits = []
+    for side, flow, price, place, other in (
+        ("P min", "pf_mw", "mu_pmin", col.DC_PMIN, col.DC_PMAX),
+        ("P max", "pf_mw", "mu_pmax", col.DC_PMAX, col.DC_PMIN),
+        ("from-end Q min", "qf_mvar", "mu_qminf", col.DC_QMINF, col.DC_QMAXF),
+        ("from-end Q max", "qf_mvar", "mu_qmaxf", col.DC_QMAXF, col.DC_QMINF),
+        ("to-end Q min", "qt_mvar", "mu_qmint", col.DC_QMINT, col.DC_QMAXT),
+        ("to-end Q max", "qt_mvar", "mu_qmaxt", col.DC_QMAXT, col.DC_QMINT),
+    ):
+        limit, value = lines[:, place], subject.column("dcline", flow)
+        if flow == "pf_mw":  # a negative limit applies at the to end
+            value = np.where(limit < 0, subject.column("dcline", "pt_mw"), value)
+        held = at_limit(value / base, limit / base) & (limit != lines[:, other])
+        limits += _limits(
+            subject.dcline_name, subject.dcline_ends, side, held, limit, subject.column("dcline", price)
+        )
+    return limits
+
+
+def _limits(
+    name: Callable[[int], str], buses: Ints, side: str, held: Bools, value: Floats, price: Floats
+) -> list[Limit]:
+    first, second = np.broadcast_to(buses, (2, len(held)))
+    return [
+        Limit(name(k), side, float(value[k]), float(price[k]), (int(first[k]), int(second[k])))
+        for k in np.flatnonzero(held).tolist()
+    ]

@@ -1,0 +1,96 @@
+"""The first question: what does it cost, and how sure are we?"""
+
+from collections.abc import Iterator
+
+from strongopf.cli import figures
+from strongopf.options import gap_percent
+from strongopf.report.charts import closing_chart
+from strongopf.report.markup import OPEN_ROWS, Html, number, row, table, tag
+from strongopf.report.subject import Subject
+
+
+def cost_section(subject: Subject) -> Html:
+    result = subject.result
+    question = "What are the losses" if result.objective == "losses" else "What does it cost"
+    stopped = f"The {result.stopped} stopped the solve early. These are the best figures up to then."
+    chart = closing_chart(subject)
+    return tag(
+        "section",
+        tag("h2", f"{question}, and how sure are we?"),
+        tag("p.lead", _verdict(subject)),
+        tag("p.warning", stopped) if result.stopped else "",
+        tag("div.cards", *_cards(subject)),
+        tag("p", " ".join(_evidence(subject))),
+        tag("div.pair", chart, _rounds(subject)) if chart else "",
+        tag("ul.notes", *(tag("li", note) for note in result.notes)) if result.notes else "",
+        id="cost",
+    )
+
+
+def _verdict(subject: Subject) -> str:
+    result, unit = subject.result, subject.units.total
+    verb = "loses" if result.objective == "losses" else "costs"
+    if result.status == "infeasible":
+        return "No dispatch meets all the limits. That is proved: it is not a solver giving up."
+    proved = "No bound was proved."
+    if result.lower_bound is not None:
+        proved = f"No feasible dispatch {verb} less than {figures.bound(result.lower_bound)} {unit}."
+    if result.upper_bound is not None:
+        return f"The dispatch found {verb} {figures.cost(result.upper_bound)} {unit}. {proved}"
+    if result.status == "bounded":
+        return f"{proved} No dispatch was asked for, so it is not known whether one exists."
+    return f"No dispatch was found, and the case was not proved infeasible. {proved}"
+
+
+def _cards(subject: Subject) -> Iterator[Html]:
+    result, units = subject.result, subject.units
+    for title, value, written, unit in (
+        (f"{units.noun} of the dispatch", result.upper_bound, figures.cost, units.total),
+        ("proved lower bound", result.lower_bound, figures.bound, units.total),
+        ("gap: the most left to save", result.gap_percent, figures.gap, ""),
+    ):
+        if value is not None:
+            yield tag("div", tag("span", title), tag("b", written(value)), f" {unit}")
+
+
+def _evidence(subject: Subject) -> Iterator[str]:
+    result, certified = subject.result, subject.result.certified_bound
+    if result.max_violation is not None:
+        yield f"The dispatch meets the AC equations and every limit to {number(result.max_violation, 2)} p.u."
+    if result.certificate is None:
+        return
+    if certified is not None and result.lower_bound is not None:
+        if figures.bound(certified) == figures.bound(result.lower_bound):
+            yield "The bound has a certificate, which “strongopf verify” checks without a solver."
+            return
+        gap = gap_percent(result.upper_bound, certified)
+        yield (
+            f"The certificate, which “strongopf verify” checks without a solver, proves {figures.bound(certified)}"
+            f" {subject.units.total}{'' if gap is None else f', a gap of {figures.gap(gap)}'}."
+            " The rest of the bound was proved by steps that a certificate cannot carry."
+        )
+    elif result.status == "infeasible":
+        yield "The proof is a certificate, which “strongopf verify” checks without a solver."
+
+
+def _rounds(subject: Subject) -> Html:
+    """Every round; of very many, an even sample that ends with the last."""
+    rounds = list(enumerate(subject.result.rounds, 1))
+    step = 1 if len(rounds) <= OPEN_ROWS else -(-len(rounds) // OPEN_ROWS)
+    rows = [
+        row(
+            f"{place}. {each.stage}",
+            f"{each.cuts:,}",
+            f"{each.seconds:.2f}",
+            "–" if each.lower_bound is None else figures.bound(each.lower_bound),
+            "–" if each.gap_percent is None else figures.gap(each.gap_percent),
+        )
+        for place, each in rounds[::-step][::-1]
+    ]
+    times = ", ".join(f"{name} {time:.2f}" for name, time in subject.result.seconds.items())
+    return tag(
+        "div",
+        tag("h3", "Rounds" if step == 1 else f"{len(rows)} of the {len(rounds):,} rounds"),
+        table(("stage", "cuts", "at, s", "bound", "gap"), rows),
+        tag("p.small", f"Seconds: {times}."),
+    )

@@ -1,0 +1,95 @@
+"""The third question: where is the remaining gap?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from strongopf.certify.repair import prove
+from strongopf.report.drawing import FAINT, Drawing, pin
+from strongopf.report.gap import KINDS, Split, split_gap
+from strongopf.report.markup import MOST_ROWS, OPEN_ROWS, Html, count, join, number, row, table, tag
+from strongopf.report.subject import Subject
+
+#: A gap under this share of the cost is no larger than the solvers' tolerances: its places would be noise.
+NOISE = 1e-6
+#: A bus or a kind of term with less than this share of the gap is not listed.
+SLIGHT = 5e-4
+
+MEANING = (
+    "The certificate puts a price on every bus and every limit. At those prices the gap is a sum of terms, none"
+    " negative, each of which would be zero if the dispatch and the certificate agreed. A bus gets its own"
+    " terms, its units' and half of each of its branches'. So a large share shows where the proof is loose at"
+    " this dispatch. It does not show that money can be saved there, the cause may lie some buses away, and"
+    " another certificate would share the gap differently."
+)
+
+
+def gap_section(subject: Subject, drawing: Drawing) -> Html:
+    return tag("section", tag("h2", "Where is the remaining gap?"), *_content(subject, drawing), id="gap")
+
+
+def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
+    result, network, unit = subject.result, subject.network, subject.units.total
+    cost, bound = result.upper_bound, result.lower_bound
+    if cost is None or bound is None:
+        yield tag("p.lead", "A gap lies between a dispatch and a bound, and this result does not have both.")
+        return
+    if cost - bound <= NOISE * max(abs(cost), 1):
+        yield tag("p.lead", "None is left: the bound meets the dispatch, to within the solvers' tolerances.")
+        return
+    if result.certificate is None:
+        yield tag("p.lead", "The gap is traced through the certificate, and this result has none.")
+        return
+    proof = prove(network, result.certificate.multipliers(network))
+    gap = cost - proof.bound(network)
+    if not 0 < gap < np.inf:
+        yield tag("p.lead", "The gap is traced through the certificate, which no longer proves this bound.")
+        return
+    split = split_gap(network, proof, subject.point)
+    shares = split.by_bus / gap
+    order = np.argsort(-shares, kind="stable")
+    half = int(np.searchsorted(np.cumsum(shares[order].clip(0)), 0.5)) + 1
+    if half > len(shares):
+        yield tag("p.lead", f"The gap of {number(gap)} {unit} is mostly the proof's allowance for rounding.")
+        yield _kinds(split, gap, unit)
+        return
+
+    whose = "gap" if gap * (1 - SLIGHT) <= cost - bound else "certificate's gap"
+    holders = f"{half:,} of the {count(len(shares), 'bus', 'buses')} {'holds' if half == 1 else 'hold'}"
+    yield tag("p.lead", f"{holders} {shares[order[:half]].sum():.0%} of the {whose} of {number(gap)} {unit}.")
+    if whose != "gap":
+        yield tag(
+            "p.warning",
+            f"The method narrowed that to {number(cost - bound)} {unit} by steps that a certificate cannot"
+            " carry. What they closed has no place, and is still included below.",
+        )
+    drawing.details["share of the gap, %"] = (100 * shares).round(2)
+    listed = order[: max(int(np.sum(shares >= SLIGHT)), min(OPEN_ROWS, half))].tolist()
+    pins = [(bus, bus) for bus in listed[:OPEN_ROWS] if shares[bus] >= FAINT * shares.max()]
+    yield drawing.bubbles("The gap by bus", shares, "area in proportion to the bus's share", pins)
+    yield tag("p", MEANING)
+    rows = [
+        row(
+            join([pin(rank) if rank < len(pins) else "", subject.bus_name(bus)]),
+            max(KINDS, key=lambda kind: split.parts[kind][bus]),
+            number(shares[bus] * gap, 3),
+            f"{shares[bus]:.1%}",
+            at=drawing.spot((bus, bus)),
+        )
+        for rank, bus in enumerate(listed[:MOST_ROWS])
+    ]
+    buses = table(("where", "largest term", unit, "share"), rows, len(shares))
+    yield tag("div.pair", tag("div", tag("h3", "The buses that hold most"), buses), _kinds(split, gap, unit))
+
+
+def _kinds(split: Split, gap: float, unit: str) -> Html:
+    totals = {kind: float(part.sum()) for kind, part in split.parts.items()}
+    shown = sorted((kind for kind in totals if totals[kind] >= SLIGHT * gap), key=lambda kind: -totals[kind])
+    terms = [(kind, KINDS[kind], totals[kind]) for kind in shown]
+    rest = split.remainder + sum(total for kind, total in totals.items() if kind not in shown)
+    terms.append(("the rest", "Slight terms, the allowance for rounding and the dispatch's residuals.", rest))
+    rows = [
+        row(join([kind, tag("small", meaning)]), number(total, 3), f"{total / gap:z.1%}")
+        for kind, meaning, total in terms
+    ]
+    return tag("div", tag("h3", "The gap by kind of term"), table(("term", unit, "share"), rows))

@@ -1,0 +1,111 @@
+"""What the parts of a report share: a result beside its network, with names and units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from strongopf.arrays import Array, Ints
+from strongopf.local.dispatch import Point
+from strongopf.network import Network, build_network
+from strongopf.result import Result
+
+
+class Units(NamedTuple):
+    noun: str
+    total: str
+    price: str
+
+
+UNITS = {
+    "cost": Units("cost", "$/h", "$/MWh"),
+    "losses": Units("losses", "MW", "MW generated per MW of load"),
+}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Throughout the report, buses, branches and generators go by their place in `network`."""
+
+    result: Result
+
+    @cached_property
+    def network(self) -> Network:
+        return build_network(self.result.case, self.result.flow_limit, self.result.objective)
+
+    @property
+    def units(self) -> Units:
+        return UNITS[self.result.objective]
+
+    @property
+    def dispatched(self) -> bool:
+        return self.result.upper_bound is not None
+
+    def rows(self, table: str) -> Ints:
+        """The rows of one of the case's tables that are in service."""
+        network = self.network
+        return {
+            "bus": network.buses.rows,
+            "branch": network.branches.rows,
+            "gen": network.controls.gen_rows,
+            "dcline": network.controls.dcline_rows,
+        }[table]
+
+    def column(self, table: str, name: str) -> Array:
+        """A column of the result, for the rows in service."""
+        return np.asarray(getattr(self.result, table)[name][self.rows(table)])
+
+    @cached_property
+    def point(self) -> Point:
+        """The dispatch in per unit again."""
+        column, controls = self.column, self.network.controls
+        real = column("gen", "pg_mw"), -column("dcline", "pf_mw"), column("dcline", "pt_mw")
+        reactive = column("gen", "qg_mvar"), column("dcline", "qf_mvar"), column("dcline", "qt_mvar")
+        y = np.concatenate([*real, *reactive]) / self.network.base_mva
+        y = controls.epigraphs(np.pad(y, (0, len(controls) - len(y))))
+        return Point(column("bus", "vm"), np.radians(column("bus", "va_deg")), y)
+
+    @property
+    def unit_buses(self) -> Ints:
+        """The bus of each generator, then of each DC line's from end, then of each to end."""
+        return self.network.controls.balance[: self.network.controls.units]
+
+    @property
+    def gen_buses(self) -> Ints:
+        return self.unit_buses[: len(self.network.controls.gen_rows)]
+
+    @property
+    def dcline_ends(self) -> Ints:
+        return self.unit_buses[len(self.gen_buses) :].reshape(2, -1)
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return list(map(str, self.column("bus", "id").tolist()))
+
+    @cached_property
+    def bus_labels(self) -> list[str]:
+        """Each bus's number, and its name if it has one."""
+        names = self.result.case.bus_names
+        if names is None:
+            return self.ids
+        given = (" ".join(names[row].split()) for row in self.network.buses.rows)
+        return [
+            f"{number} ({name})" if name else number for number, name in zip(self.ids, given, strict=True)
+        ]
+
+    def bus_name(self, bus: int) -> str:
+        return f"bus {self.bus_labels[bus]}"
+
+    def branch_name(self, branch: int) -> str:
+        branches, labels = self.network.branches, self.bus_labels
+        return (
+            f"branch {branches.rows[branch] + 1}: {labels[branches.f[branch]]} – {labels[branches.t[branch]]}"
+        )
+
+    def gen_name(self, gen: int) -> str:
+        return f"generator {self.network.controls.gen_rows[gen] + 1} at {self.bus_name(self.gen_buses[gen])}"
+
+    def dcline_name(self, line: int) -> str:
+        ends = " – ".join(self.bus_labels[bus] for bus in self.dcline_ends[:, line])
+        return f"DC line {self.network.controls.dcline_rows[line] + 1}: {ends}"
