@@ -116,7 +116,7 @@ class _Step:
 
     def __init__(self, memory: _Memory, gap_growth: float) -> None:
         self.memory, self.gap_growth = memory, gap_growth
-        self.renewed = False  #: whether a cone solve for this step's data ran to its end
+        self.renewed = False  #: whether the method ran to its end on this step's data
 
     def __call__(self, run: Run) -> None:
         memory, network = self.memory, run.network
@@ -139,20 +139,25 @@ class _Step:
                 )
         if dispatch is None:
             strong(run)
-        elif self._gap_has_grown(run):
-            guess = Guess.at(network, dispatch, dispatch.prices[: len(network.buses)])
-            run.solve(strong_relaxation(run, guess), "strong", cuts=len(run.graph.triangles))
-        else:
+            self.renewed = True
             return
-        self.renewed = True
+        if self._gap_has_grown(run):
+            with run.stage("prices"):
+                run.offer_multipliers(dispatch.multipliers(network))
+            run.record("prices")
+        if self._gap_has_grown(run):
+            relaxation = strong_relaxation(run, Guess.of(network, dispatch))
+            run.solve(relaxation, "strong", cuts=len(run.graph.triangles))
+            self.renewed = True
 
     def _start_warm(self, run: Run) -> Dispatch | None:
         if self.memory.dispatch is None:
             return None
         with run.stage("warm start"):
             start = carry_start(*self.memory.dispatch, run.network)
-            search = ipopt.Search(WARM_START, run.deadline)
+            search = ipopt.Search(WARM_START, run.deadline, graph=run.graph)
             found = search.run(run.network, start, start.watched)
+            run.count("newton", search.newton_iterations)
             run.count("ipopt", search.iterations)
             run.offer_dispatch(found)
         converged = found is not None and found.converged

@@ -16,7 +16,8 @@ NAME, SCALE = "scenario", "load_scale"
 OUTAGES = {"gen_out": "gen_status", "branch_out": "branch_status"}
 #: Columns named KEYWORD_N, for the bus numbered N or the Nth generator or branch.
 SINGLES = tuple(keyword for keyword in EDITABLE if keyword not in OUTAGES.values())
-REMARKS = ("note", "notes", "comment", "comments")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt")
 _ROW_WORDS = {"gen": "generator", "branch": "branch"}
 
 
@@ -49,6 +50,9 @@ def read_scenarios(
             scenarios.append(_scenario(name, row, columns, numbers, case))
         except InputError as error:
             scenarios.append(Scenario(name or f"line {row.line}", problem=f"{path}:{row.line}: {error}"))
+    if len(scenarios) > 2 and column_name(scenarios[-1].name) in TOTALS:
+        place = f"{path}:{sheet.rows[-1].line}"
+        raise InputError(f"{place}: {scenarios[-1].name!r} looks like a row of totals; remove or rename it")
     return scenarios
 
 
@@ -86,7 +90,8 @@ def _row(table: str, number: int, case: Case) -> int:
         if (row := int(case.find_buses(number))) < 0:
             raise InputError(f"names bus {number}, which {case.source} does not have")
         return row
-    if not 1 <= number <= (count := len(getattr(case, table))):
+    count = len(getattr(case, table))
+    if not 1 <= number <= count:
         raise InputError(f"names {_ROW_WORDS[table]} {number}; those of {case.source} are 1 to {count}")
     return number - 1
 

@@ -40,7 +40,7 @@ class Row(NamedTuple):
 
 class Sheet(NamedTuple):
     header: Row
-    rows: list[Row]  #: below the header, without empty ones
+    rows: list[Row]  #: below the header, without empty ones, repeats of it, or the fence of a pasted block
     separator: str
 
 
@@ -68,7 +68,7 @@ def read_sheet(path: PathLike, key: str, encoding: str | None = None) -> Sheet:
     rows = [
         row
         for row in _rows(text, separator, path, strict=True)
-        if row.line > header.line and any(row.cells) and row.cells != header.cells
+        if row.line > header.line and any(row.cells) and row.cells not in (header.cells, ["```"])
     ]
     return Sheet(header, rows, separator)
 
