@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from strongopf.case import Case, load
     from strongopf.certify.certificate import Certificate
     from strongopf.certify.verify import Verification, verify
+    from strongopf.custom import Cut, RelaxedPoint, cutting_planes
     from strongopf.dispatcher import Dispatcher
+    from strongopf.exporting import ConeForm, export_relaxation
     from strongopf.methods import METHODS
     from strongopf.options import Round
     from strongopf.result import Result
@@ -38,7 +40,9 @@ _HOMES = {
     "case": ("Case", "load"),
     "certify.certificate": ("Certificate",),
     "certify.verify": ("Verification", "verify"),
+    "custom": ("Cut", "RelaxedPoint", "cutting_planes"),
     "dispatcher": ("Dispatcher",),
+    "exporting": ("ConeForm", "export_relaxation"),
     "methods": ("METHODS",),
     "options": ("Round",),
     "result": ("Result",),
@@ -51,17 +55,22 @@ __all__ = [
     "CaseError",
     "Certificate",
     "CertificateError",
+    "ConeForm",
+    "Cut",
     "Dispatcher",
     "InputError",
     "Interrupted",
     "MissingExtraError",
     "NoProofError",
     "OutputError",
+    "RelaxedPoint",
     "Result",
     "Round",
     "StrongOPFError",
     "Verification",
     "WorkerError",
+    "cutting_planes",
+    "export_relaxation",
     "load",
     "run_batch",
     "solve",

@@ -19,6 +19,7 @@ COMMANDS = (
     "solve",
     "verify",
     "batch",
+    "compare",
     "cases",
 )
 

@@ -57,8 +57,12 @@ class Boxes:
         """These boxes, narrowed by further true ranges for c and s and by what those say of the angle."""
         c, s, angle = meet(self.c, c), meet(self.s, s), self.angle.copy()
         right = c[0] > 0
-        corners = np.arctan2(s[:, None, right], c[None, :, right])
-        angle[:, right] = meet(angle[:, right], np.array([corners[0].min(axis=0), corners[1].max(axis=0)]))
+        # On the right, the angle is both arctan(s/c) and arcsin(s/magnitude).
+        height, length = s[:, None, right], np.maximum(self.magnitude[:, right], c[0, right])
+        for corners in np.arctan2(height, c[:, right]), np.arcsin(np.clip(height / length, -1, 1)):
+            angle[:, right] = meet(
+                angle[:, right], np.array([corners[0].min(axis=0), corners[1].max(axis=0)])
+            )
         around_c, around_s = sector_box(self.magnitude, angle)
         return replace(self, c=meet(c, around_c), s=meet(s, around_s), angle=angle)
 
