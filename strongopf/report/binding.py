@@ -25,7 +25,7 @@ class Limit(NamedTuple):
 
 
 class Group(NamedTuple):
-    title: str
+    noun: str
     unit: str  #: of a limit's value
     per: str  #: the easing that a price is for
     limits: list[Limit]  #: dearest first
@@ -72,13 +72,13 @@ def binding_limits(subject: Subject) -> list[Group]:
             outputs[power] += _limits(subject.gen_name, subject.gen_buses, side, held, limit * base, price)
 
     groups = (
-        Group("Branch ratings", unit, unit, ratings),
-        Group("Voltage limits", "p.u.", "0.01 p.u.", voltages),
-        Group("Angle limits", "degrees", "degree", angles),
-        Group("Real power limits", "MW", "MW", outputs["p"]),
-        Group("Reactive power limits", "MVAr", "MVAr", outputs["q"]),
-        Group("Capability curves", "MVAr", "MVAr", _capability_curves(subject)),
-        Group("DC line limits", "MW or MVAr", "MW or MVAr", _dc_lines(subject)),
+        Group("branch rating", unit, unit, ratings),
+        Group("voltage limit", "p.u.", "0.01 p.u.", voltages),
+        Group("angle limit", "degrees", "degree", angles),
+        Group("real power limit", "MW", "MW", outputs["p"]),
+        Group("reactive power limit", "MVAr", "MVAr", outputs["q"]),
+        Group("capability curve", "MVAr", "MVAr", _capability_curves(subject)),
+        Group("DC line limit", "MW or MVAr", "MW or MVAr", _dc_lines(subject)),
     )
     for group in groups:
         group.limits.sort(key=lambda limit: -np.nan_to_num(limit.price))

@@ -23,7 +23,7 @@ class _Plot:
     """`slots` items side by side, against a vertical axis that encloses `values`."""
 
     def __init__(self, slots: int, values: Floats, unit: str, width: int = WIDTH, typical: float = 0) -> None:
-        """With a `typical` size, the axis is linear up to about that and logarithmic beyond, on both sides."""
+        """With a `typical` size, the axis is linear up to about that, and logarithmic beyond."""
         low, high, self.width = float(values.min()), float(values.max()), width
         self.knee = 10.0 ** np.floor(np.log10(typical)) if typical else 0
         self.ticks = decades(low, high, self.knee) if typical else ticks(low, high, 5)

@@ -56,7 +56,7 @@ def _content(subject: Subject, drawing: Drawing, conflict: Conflict) -> Iterator
     yield tag(
         "div.pair",
         listed("The limits in conflict", limits),
-        listed("The buses that they leave short or oversupplied", loads),
+        listed("The imbalance" if conflict.shedding_helps is False else "The loads", loads),
         listed("The limits that would conflict next, with no PMAX", conflict.behind),
     )
     if conflict.items:

@@ -8,6 +8,8 @@ from strongopf.report.charts import closing_chart
 from strongopf.report.markup import OPEN_ROWS, Html, number, row, table, tag
 from strongopf.report.subject import Subject
 
+CHECKED = "which “strongopf verify” checks without a solver"
+
 
 def cost_section(subject: Subject) -> Html:
     result = subject.result
@@ -61,22 +63,22 @@ def _evidence(subject: Subject) -> Iterator[str]:
         return
     if certified is not None and result.lower_bound is not None:
         if figures.bound(certified) == figures.bound(result.lower_bound):
-            yield "The bound has a certificate, which “strongopf verify” checks without a solver."
+            yield f"The bound has a certificate, {CHECKED}."
             return
         gap = gap_percent(result.upper_bound, certified)
         yield (
-            f"The certificate, which “strongopf verify” checks without a solver, proves {figures.bound(certified)}"
+            f"The certificate, {CHECKED}, proves {figures.bound(certified)}"
             f" {subject.units.total}{'' if gap is None else f', a gap of {figures.gap(gap)}'}."
             " The rest of the bound was proved by steps that a certificate cannot carry."
         )
     elif result.status == "infeasible":
-        yield "The proof is a certificate, which “strongopf verify” checks without a solver."
+        yield f"The proof is a certificate, {CHECKED}."
 
 
 def _rounds(subject: Subject) -> Html:
     """Every round; of very many, an even sample that ends with the last."""
     rounds = list(enumerate(subject.result.rounds, 1))
-    step = 1 if len(rounds) <= OPEN_ROWS else -(-len(rounds) // OPEN_ROWS)
+    step = max(-(-len(rounds) // OPEN_ROWS), 1)
     rows = [
         row(
             f"{place}. {each.stage}",

@@ -71,11 +71,12 @@ class Drawing:
         level = np.searchsorted([start for start, *_ in LOADINGS[1:]], np.nan_to_num(loading), side="right")
         level[binding_ratings(subject)] = len(LOADINGS) - 1
         rated = ~np.isnan(loading)
-        lines, keys = [self._lines("unrated", self.ends[:, ~rated], 1)], []
+        unrated = "unrated" if rated.any() else "light"  # dashes only where they tell something
+        lines, keys = [self._lines(unrated, self.ends[:, ~rated], 1)], []
         for k, (_, style, width, words) in enumerate(LOADINGS):
             lines.append(self._lines(style, self.ends[:, rated & (level == k)], width, least=3 * k**2))
             keys.append(key(f"line.{style}", words) if rated.any() else "")
-        keys.append(key("line.unrated", "no rating") if not rated.all() else "")
+        keys.append(key(f"line.{unrated}", "no rating") if not rated.all() else "")
 
         if np.isnan(prices).any():
             dots, scale = self._plain_dots(), tag("div", "No prices: the solver stopped before they settled.")
@@ -100,11 +101,11 @@ class Drawing:
         buses: Bools | None = None,
         branches: Bools | None = None,
     ) -> Html:
-        """A circle on each bus with its area in proportion to `weights`; and some buses and branches in red."""
+        """A circle on each bus with its area in proportion to `weights`; some buses and branches in red."""
         largest, circles = float(weights.max()), []
         for bus in np.argsort(-weights)[:MOST_BUBBLES]:
             if weights[bus] > FAINT * largest:
-                radius = max(1.7 * self.dot, 260) * np.sqrt(weights[bus] / largest)
+                radius = min(max(1.7 * self.dot, 260), MARGIN - 10) * np.sqrt(weights[bus] / largest)
                 circles.append(self._anchored(self.places[bus], tag("circle.bubble", r=round(radius))))
         keys = [key("bubble", meaning) if circles else ""]
         lines = [self._lines("light", self.ends, 1)]

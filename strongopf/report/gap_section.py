@@ -11,13 +11,13 @@ from strongopf.report.markup import MOST_ROWS, OPEN_ROWS, Html, count, join, num
 from strongopf.report.subject import Subject
 
 #: A gap under this share of the cost is no larger than the solvers' tolerances: its places would be noise.
-NOISE = 1e-6
+NOISE = 1e-5
 #: A bus or a kind of term with less than this share of the gap is not listed.
 SLIGHT = 5e-4
 
 MEANING = (
-    "The certificate puts a price on every bus and every limit. At those prices the gap is a sum of terms, none"
-    " negative, each of which would be zero if the dispatch and the certificate agreed. A bus gets its own"
+    "The certificate puts a price on every bus and every limit. At those prices the gap is a sum of terms,"
+    " none negative, each zero if the dispatch and the certificate agree there. A bus gets its own"
     " terms, its units' and half of each of its branches'. So a large share shows where the proof is loose at"
     " this dispatch. It does not show that money can be saved there, the cause may lie some buses away, and"
     " another certificate would share the gap differently."
@@ -34,8 +34,8 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
     if cost is None or bound is None:
         yield tag("p.lead", "A gap lies between a dispatch and a bound, and this result does not have both.")
         return
-    if cost - bound <= NOISE * max(abs(cost), 1):
-        yield tag("p.lead", "None is left: the bound meets the dispatch, to within the solvers' tolerances.")
+    if cost - bound <= NOISE * max(abs(cost), 1e-3):
+        yield tag("p.lead", "None is left to place: what remains is as small as the solvers' tolerances.")
         return
     if result.certificate is None:
         yield tag("p.lead", "The gap is traced through the certificate, and this result has none.")

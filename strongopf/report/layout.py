@@ -35,7 +35,7 @@ def layout(n: int, first: Ints, second: Ints) -> Complexes:
     members = sorted(np.split(order, np.flatnonzero(np.diff(island[order])) + 1), key=len, reverse=True)
     steps = int(np.clip(WORK // n, FEWEST_STEPS, STEPS))
     shapes = [
-        _island(graph[buses][:, buses], steps) if len(buses) > 2 else np.arange(len(buses)) + 0j
+        _island(graph[buses][:, buses], steps) if len(buses) > 2 else np.arange(len(buses), dtype=complex)
         for buses in members
     ]
     places = np.empty(n, complex)
@@ -85,7 +85,7 @@ def _settle(graph: Sparse, places: Complexes, steps: int) -> Complexes:
             factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
         balanced = factor.solve(_points(repel(places) + DRAG * places)) @ [1, 1j]
         places = places + (balanced - places) * (1 - 0.8 * step / steps)
-    return places
+    return np.asarray(places)
 
 
 def _push(apart: Complexes, softening: float) -> Complexes:

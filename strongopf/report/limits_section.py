@@ -5,7 +5,7 @@ import numpy as np
 from strongopf.report.binding import Group, binding_limits
 from strongopf.report.charts import generator_chart, voltage_chart
 from strongopf.report.drawing import Drawing, pin
-from strongopf.report.markup import MOST_ROWS, OPEN_ROWS, Html, join, number, row, table, tag
+from strongopf.report.markup import MOST_ROWS, OPEN_ROWS, Html, count, join, row, table, tag
 from strongopf.report.subject import Subject
 
 
@@ -24,7 +24,7 @@ def limits_section(subject: Subject, drawing: Drawing) -> Html:
     return tag(
         "section",
         heading,
-        tag("p.lead", _summary(subject, groups)),
+        tag("p.lead", _summary(groups)),
         drawing.prices(pins),
         tag("p", meaning) if groups else "",
         tag("div.pair", *(_table(subject, drawing, group, group is groups[0]) for group in groups)),
@@ -34,13 +34,10 @@ def limits_section(subject: Subject, drawing: Drawing) -> Html:
     )
 
 
-def _summary(subject: Subject, groups: list[Group]) -> str:
+def _summary(groups: list[Group]) -> str:
     if not groups:
-        return f"No limit binds: the {subject.units.noun} curves and the network's losses alone set the dispatch."
-    kinds = [
-        f"{len(group.limits):,} {group.title.lower().replace('dc', 'DC')[: -1 if len(group.limits) == 1 else None]}"
-        for group in groups
-    ]
+        return "No limit binds."
+    kinds = [count(len(group.limits), group.noun) for group in groups]
     listed = " and ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))
     return f"The dispatch sits on {listed}."
 
@@ -59,4 +56,6 @@ def _table(subject: Subject, drawing: Drawing, group: Group, pinned: bool) -> Ht
         for rank, limit in enumerate(group.limits[:MOST_ROWS])
     ]
     header = "where", f"limit, {group.unit}", f"{subject.units.total} per {group.per}"
-    return tag("div", tag("h3", group.title), table(header, rows, len(group.limits)))
+    return tag(
+        "div", tag("h3", f"{group.noun[0].upper()}{group.noun[1:]}s"), table(header, rows, len(group.limits))
+    )

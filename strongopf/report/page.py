@@ -67,9 +67,11 @@ def _header(subject: Subject) -> Html:
 
 def _footer(subject: Subject) -> Html:
     result = subject.result
-    currency = " $ stands for the currency of the case's costs." if result.objective == "cost" else ""
+    priced = result.objective == "cost" and result.status != "infeasible"
+    currency = " $ stands for the currency of the case's costs." if priced else ""
     return tag(
         "footer",
-        f"Written by strongopf {__version__} from {result.case.source}. Ratings limit {_RATINGS[result.flow_limit]}."
+        f"Written by strongopf {__version__} from {result.case.source}."
+        f" Ratings limit {_RATINGS[result.flow_limit]}."
         f" Generators and branches go by their row in the case, counted from 1.{currency}",
     )

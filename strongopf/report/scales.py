@@ -20,7 +20,7 @@ def ticks(low: float, high: float, most: int = 6) -> Floats:
         low, high = low - room, high + room
     power = 10.0 ** math.floor(math.log10((high - low) / most))
     step = next(m * power for m in (1, 2, 2.5, 5, 10, 20) if m * power * most >= high - low)
-    return np.arange(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1) * step
+    return np.arange(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1, dtype=float) * step
 
 
 def decades(low: float, high: float, first: float) -> Floats:
