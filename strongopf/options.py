@@ -13,10 +13,10 @@ SOLVER_NAMES = ("ecos", "scs", "clarabel")
 
 
 def gap_percent(upper: float | None, lower: float | None) -> float | None:
-    """100·(upper − lower)/|upper|. A cost under 1e-6 counts as that, so that zero has a gap too."""
+    """100·(upper − lower)/|upper|. A cost under 1e-3 counts as that, so that zero has a gap too."""
     if upper is None or lower is None:
         return None
-    return 100 * (upper - lower) / max(abs(upper), 1e-6)
+    return 100 * (upper - lower) / max(abs(upper), 1e-3)
 
 
 @dataclass(frozen=True)

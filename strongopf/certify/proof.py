@@ -8,6 +8,9 @@ from strongopf.certify.definite import deficit
 from strongopf.certify.lagrangian import EPS, admissible, control_part, voltage_part
 from strongopf.network import Multipliers, Network
 
+#: Underflow is not relative, so the allowances in EPS miss it. This is far above all of it together.
+UNDERFLOW = 1e-150
+
 
 @dataclass(frozen=True)
 class Proof:
@@ -39,5 +42,5 @@ class Proof:
 
 
 def _sum_down(a: float, b: float) -> float:
-    total = a + b - 4 * EPS * (abs(a) + abs(b))
+    total = a + b - 4 * EPS * (abs(a) + abs(b)) - UNDERFLOW
     return total if np.isfinite(total) else -np.inf

@@ -20,7 +20,9 @@ from strongopf.network.ranges import current_caps
 
 #: A loss below this share of the bound is not worth another factorisation.
 NEGLIGIBLE = 3e-6
-ROUNDS = 8
+ROUNDS = 10
+#: The most that the rounds have been seen to save on even spending, and how fast that hope fades.
+HOPE, FADING = 3000.0, 8.0
 PROBES = 4
 
 
@@ -29,7 +31,7 @@ def prove(
 ) -> Proof:
     """Check the multipliers, repairing them first if Z is not definite.
 
-    A bound under `useless` is of no interest, which ends a hopeless repair after one factorisation.
+    A bound under `useless` is of no interest, which ends a hopeless repair early.
     """
     proof = Proof.check(network, multipliers)
     if np.isfinite(proof.floor):
@@ -73,14 +75,17 @@ class _Search:
         self.matrix, self.limits, self.floor = matrix, limits, floor
 
     def cheapest(self, budget: float) -> Floats | None:
-        """What to spend on each limit, or None if `budget` spread evenly is not enough."""
+        """What to spend on each limit, or None once it is plain that `budget` will not be enough."""
         count, n = self.limits.shape
         shares = even = np.full(count, 1 / count)
-        if np.isfinite(budget) and factorise(self._with(shares, budget)) is None:
+        if (
+            np.isfinite(budget)
+            and factorise((self.matrix + self._added(shares * HOPE * budget)).tocsc()) is None
+        ):
             return None
         random = np.random.default_rng(0)
         best, total, stalled = None, self.floor, 0
-        for _ in range(ROUNDS):
+        for done in range(ROUNDS):
             found = self._least_total(shares, total)
             if found is None:
                 break
@@ -88,23 +93,23 @@ class _Search:
             stalled = 0 if best is None or total < 0.75 * best.sum() else stalled + 1
             if best is None or total < best.sum():
                 best = total * shares
-            if total <= self.floor or stalled == 2:
+            if total <= self.floor or stalled == 3 or total > budget * (2 + HOPE / FADING**done):
                 break
             weak = factor.solve(
                 random.standard_normal((n, PROBES)) + 1j * random.standard_normal((n, PROBES))
             )
             strain = np.sqrt(np.sum(np.abs(self.limits @ weak) ** 2, axis=1))
             wanted = shares * strain
-            shares = 0.75 * wanted / wanted.sum() + 0.24 * shares + 0.01 * even
+            shares = 0.7 * wanted / wanted.sum() + 0.299 * shares + 0.001 * even
         # A little more than was just enough, so that another machine's rounding does not undo it.
         return None if best is None else 1.01 * best
 
-    def _with(self, shares: Floats, total: float) -> Sparse:
-        return (self.matrix + self.limits.conj().T @ (self.limits * (total * shares)[:, None])).tocsc()
+    def _added(self, spending: Floats) -> Sparse:
+        return (self.limits.conj().T @ (self.limits * spending[:, None])).tocsc()
 
     def _least_total(self, shares: Floats, guess: float) -> tuple[float, Any] | None:
         """The least total, within a fifth, that makes Z definite when split by `shares`; and the factors."""
-        added = self.limits.conj().T @ (self.limits * shares[:, None])
+        added = self._added(shares)
         low, high, factor, total = 0.0, np.inf, None, guess
         while high > 1.2 * low and high > self.floor:
             attempt = factorise((self.matrix + total * added).tocsc())
@@ -115,6 +120,10 @@ class _Search:
             if low > 1e30 * self.floor:
                 return None
             total = (
-                16 * low if factor is None else max(high / 4, self.floor) if low == 0 else np.sqrt(low * high)
+                16 * low
+                if factor is None
+                else max(high / 2.5, self.floor)
+                if low == 0
+                else np.sqrt(low * high)
             )
         return high, factor

@@ -44,8 +44,10 @@ ECOS_INTERRUPTED = -4
 # after which ECOS returns its best iterate.
 ECOS_STATUS: dict[int, Status] = {0: "solved", 10: "solved", 1: "infeasible", 11: "infeasible"}
 ECOS_STATUS |= {-1: "stopped", -2: "stopped", -3: "stopped"}
-#: Refinement steps cost as much as the factorisation, and the default of 9 buys no better multipliers.
-ECOS_REFINEMENTS = 2
+#: Refinement steps cost as much as the factorisation, and more of them buy no better multipliers.
+REFINEMENTS = 2
+#: A solver that stalls within this relative gap has multipliers as good as another would find.
+NEAR_ENOUGH = 3e-4
 
 
 def solve_ecos(program: ConeProgram, settings: Settings) -> Answer:
@@ -67,8 +69,9 @@ def solve_ecos(program: ConeProgram, settings: Settings) -> Answer:
                 feastol=settings.tolerance,
                 abstol=settings.gap / 100,
                 reltol=settings.gap,
+                reltol_inacc=NEAR_ENOUGH,
                 max_iters=150,
-                nitref=ECOS_REFINEMENTS,
+                nitref=REFINEMENTS,
             )
         info = answer["info"]
         if info["exitFlag"] != ECOS_INTERRUPTED:
@@ -147,6 +150,9 @@ def solve_clarabel(program: ConeProgram, settings: Settings) -> Answer:
 
     options = clarabel.DefaultSettings()
     options.verbose, options.max_threads = False, 1
+    if not dims["s"]:
+        options.iterative_refinement_max_iter, options.iterative_refinement_reltol = REFINEMENTS, 1e-10
+    options.reduced_tol_gap_rel = NEAR_ENOUGH
     options.presolve_enable = options.chordal_decomposition_enable = False
     options.tol_feas, options.tol_gap_rel, options.tol_gap_abs = (
         settings.tolerance,

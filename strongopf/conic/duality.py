@@ -15,6 +15,8 @@ from strongopf.conic.program import Block, Cone, ConeProgram
 #: Taken off in proportion to every term's size. It covers rounding here, and in the few operations
 #: that made each coefficient, with some thousands of units in the last place.
 ROUNDING = 1e-12
+#: Underflow is not relative. This is far above all of it together.
+UNDERFLOW = 1e-150
 
 
 def proved_bound(program: ConeProgram, duals: dict[Block, Floats]) -> float:
@@ -29,7 +31,7 @@ def proves_infeasible(program: ConeProgram, duals: dict[Block, Floats]) -> bool:
 
 def _weak_duality(program: ConeProgram, duals: dict[Block, Floats], cost: Floats, offset: float) -> float:
     residual, size = cost.copy(), np.abs(cost)
-    bound = offset - ROUNDING * abs(offset)
+    bound = offset - ROUNDING * abs(offset) - UNDERFLOW
     for block in program.blocks:
         if block in duals:
             z = into_dual_cone(block, duals[block])

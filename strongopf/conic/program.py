@@ -128,7 +128,9 @@ def _none() -> Floats:
 
 @dataclass
 class ConeProgram:
-    """`lower` and `upper` are not rows. They are a promise, used in proofs: every point of interest lies
+    """Variables, their costs and the blocks of rows on them.
+
+    `lower` and `upper` are not rows. They are a promise, used in proofs: every point of interest lies
     in that box. `margin` is taken off the cost that the solver sees, so that the dual residual on a
     variable with a huge upper end comes out positive, and multiplies the lower end instead.
     """
@@ -147,7 +149,7 @@ class ConeProgram:
     def add_variables(
         self, name: str, lower: Floats, upper: ArrayLike, cost: ArrayLike = 0.0, margin: ArrayLike = 0.0
     ) -> Ints:
-        """One variable for each entry of `lower`. Returns their columns, which are also filed under `name`."""
+        """One variable for each entry of `lower`. Returns their columns, also filed under `name`."""
         columns = len(self) + np.arange(len(lower))
         self.lower, self.upper, self.cost, self.margin = (
             np.concatenate([old, np.broadcast_to(new, len(lower))])

@@ -119,6 +119,9 @@ class Search:
         import cyipopt
 
         problem, duals = _Timed(network, watched, self), {}
+        if not len(problem.jacobianstructure()[0]):  # lone idle buses: nothing to solve, and Ipopt refuses
+            x, none = np.concatenate([start.va, start.vm, start.y]), np.zeros(len(problem.lower))
+            return problem.iterate(x, np.zeros(len(problem.rows)), none, none), True
         limits = problem.lower, problem.upper, problem.row_lower, problem.row_upper
         nlp = cyipopt.Problem(len(problem.lower), len(problem.rows), problem, *limits)
         if isinstance(start, Iterate):

@@ -121,7 +121,7 @@ class Problem:
         self._hessian_slots, self._cost_slots = slots[: len(pairs)].reshape(-1, 10), slots[len(pairs) :]
 
     def iterate(self, x: Floats, weights: Floats, lower: Floats, upper: Floats) -> Iterate:
-        """A point with the multipliers of its rows and bounds. Stationarity gives those of fixed variables."""
+        """A point with the multipliers of its rows and bounds. Stationarity gives fixed variables'."""
         row, column = self._jacobian_at
         slope = self.gradient(x) + np.bincount(column, self.jacobian(x) * weights[row], len(x))
         fixed = self.lower == self.upper

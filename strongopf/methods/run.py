@@ -19,6 +19,9 @@ from strongopf.relax.relaxation import Relaxation
 
 log = logging.getLogger(__name__)
 
+#: Past this `Graph.fill`, on a network of some size, Clarabel's supernodal factorisation beats ECOS's.
+DENSE_FILL, DENSE_FROM_BUSES = 80, 1000
+
 
 class Finished(Exception):
     """Ends a recipe early: the case is infeasible, the time is up, or the callback said stop."""
@@ -34,7 +37,6 @@ class Run:
         self.network, self.options = network, options
         self.began = time.monotonic() if began is None else began
         self.deadline = self.began + (options.time_limit or np.inf)
-        self.settings = conic.Settings(options.solver, deadline=self.deadline)
         self.dispatch: Dispatch | None = None
         self.lower_bound = -np.inf  #: the best proved in any way; inf once the case is proved infeasible
         self.proof: Proof | None = None  #: the best that can be exported
@@ -51,6 +53,14 @@ class Run:
     @cached_property
     def graph(self) -> Graph:
         return Graph.of(self.network)
+
+    @cached_property
+    def settings(self) -> conic.Settings:
+        solver = self.options.solver
+        if solver == "ecos" and self.graph.n > DENSE_FROM_BUSES and self.graph.fill > DENSE_FILL:
+            self.note("clarabel took the place of ecos, as this network's factorisations are dense")
+            solver = "clarabel"
+        return conic.Settings(solver, deadline=self.deadline)
 
     @property
     def gap_percent(self) -> float:
@@ -98,11 +108,12 @@ class Run:
     def solve(
         self, relaxation: Relaxation, stage: str, cuts: int = 0, settings: conic.Settings | None = None
     ) -> conic.Solution:
-        """Solve a relaxation, adding the lazy rows that its answer breaks; prove its bound; record a round."""
+        """Solve a relaxation, with the lazy rows that it breaks; prove its bound; record a round."""
         with self.stage(stage):
             while True:
                 solution = conic.solve(relaxation.program, settings or self.settings)
                 self.offer_solution(relaxation, solution)
+                log.debug("%s: bound %s", stage, self.lower_bound)
                 if solution.status != "solved" or time.monotonic() >= self.deadline:
                     break
                 if not relaxation.tighten_lazily(solution.x):
@@ -131,7 +142,7 @@ class Run:
     def offer_multipliers(
         self, multipliers: Multipliers, ray: bool = False, useless: float = -np.inf
     ) -> None:
-        """Keep them if they prove more than the certificate so far. A `ray` is meant to show infeasibility."""
+        """Keep them if they prove more than the certificate so far. A `ray` is to show infeasibility."""
         with self.timing("certificate"):
             if ray:
                 proof = prove(self.network, multipliers, with_costs=False, useless=0)

@@ -94,6 +94,11 @@ class Graph:
         lower.sort_indices()
         return lower.indptr.astype(np.int64), np.argsort(factor.perm_c)[lower.indices]
 
+    @property
+    def fill(self) -> float:
+        """The work of a factorisation on this graph, in block operations for each bus."""
+        return float(np.mean(np.diff(self.elimination[0]) ** 2))
+
     @cached_property
     def cliques(self) -> list[Ints]:
         """The maximal cliques of the chordal extension."""

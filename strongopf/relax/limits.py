@@ -17,8 +17,10 @@ LOOSEST_CAP = 100.0
 class Limits:
     """Adds the watched limits to a relaxation, and joins its `lazy` list with the rest."""
 
-    def __init__(self, relaxation: Relaxation, watched: Bools | None, strengthened: bool) -> None:
-        self.relaxation, self.strengthened = relaxation, strengthened
+    def __init__(
+        self, relaxation: Relaxation, watched: Bools | None, strengthened: bool, broken: float
+    ) -> None:
+        self.relaxation, self.strengthened, self.broken = relaxation, strengthened, broken
         network, graph = relaxation.network, relaxation.graph
         self.waiting = watch.everything(network)
         self.impose(self.waiting.copy() if watched is None else watched)
@@ -31,7 +33,7 @@ class Limits:
         """If `x` breaks a waiting limit, add it and all that are near their value."""
         network, values = self.relaxation.network, self.relaxation.lifting.branch_quantities(x)
         used = watch.usage(network, values, watch.relaxed_angles(network, values)) * self.waiting
-        if not (used > watch.BROKEN).any():
+        if not (used > self.broken).any():
             return False
         self.impose(used > watch.NEAR)
         return True

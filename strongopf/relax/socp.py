@@ -4,7 +4,7 @@ import numpy as np
 
 from strongopf.arrays import Bools
 from strongopf.conic import Block, Cone
-from strongopf.network import Network, forms
+from strongopf.network import Network, forms, watch
 from strongopf.network.graph import Graph
 from strongopf.relax.lifting import drop
 from strongopf.relax.limits import Limits
@@ -18,15 +18,17 @@ def classic_socp(
     *,
     watched: Bools | None = None,
     strengthened: bool = False,
+    broken: float = watch.BROKEN,
 ) -> Relaxation:
     """One cone for each pair of buses, with the network's limits.
 
     `watched` marks the limits to start with (see `network.watch`), or None for all; the rest are added
-    when a solution breaks them. `strengthened` adds the current inequalities and the lifted cuts.
+    when a solution uses more than the share `broken` of one.
+    `strengthened` adds the current inequalities and the lifted cuts.
     """
     relaxation = Relaxation(network, graph, estimate, capped=strengthened)
     relaxation.add(voltage_drops(relaxation), pair_cones(relaxation), implied_by_sdp=True)
-    Limits(relaxation, watched, strengthened)
+    Limits(relaxation, watched, strengthened, broken)
     return relaxation
 
 
