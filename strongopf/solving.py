@@ -97,6 +97,8 @@ def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None)
     if run.proof is None and run.lower_bound < np.inf:
         run.offer_multipliers({})  # every unit at its cheapest: weak, but a proof
     notes = [*case.warnings, *run.notes]
+    if run.lower_bound == -np.inf:
+        notes.append("no finite bound was proved; if generators have infinite limits, give them finite ones")
     with run.timing("result"):
         certificate = None
         if run.lower_bound == np.inf > run.certified_bound:
