@@ -158,7 +158,7 @@ def main() -> int:
     counts: Counter[str] = Counter()
     for name, verdict, detail in checks[options.check](files):
         counts[verdict] += 1
-        print(f"{name:28}{verdict:22}{detail}", flush=True)
+        print(f"{name:31} {verdict:22}{detail}", flush=True)
     print(", ".join(f"{count} {verdict}" for verdict, count in counts.items()))
     return int("DIFFERENT" in counts)
 
