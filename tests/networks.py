@@ -10,6 +10,7 @@ of the package's own equations, and every limit is put around the point.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -34,6 +35,8 @@ FEATURES = (
     "stiff_branches",
 )
 BASE = 100.0
+#: Our own small networks, and the published figures.
+CASES = Path(__file__).parents[1] / "cases"
 
 
 @dataclass(frozen=True)
@@ -224,8 +227,11 @@ class _Draw:
         top, bottom = qg + self.room(count, 2, 15), qg - self.room(count, 2, 15)
         curve = [0 * pg, 2 * pg, bottom - 0.2 * pg, top + 0.3 * pg, bottom + 0.2 * pg, top - 0.3 * pg]
         gen[curved, col.PC1 : col.QC2MAX + 1] = np.column_stack(curve)[curved]
+        # Two unlimited units at one bus could sell each other priced reactive power without end.
+        free = np.isin(np.arange(count), np.unique(at, return_index=True)[1])
+        free |= "reactive_costs" not in self.features
         for column, sign in (col.QMAX, 1), (col.QMIN, -1), (col.PMAX, 1):
-            gen[self.some(count, 0.4, "infinite_limits"), column] = sign * np.inf
+            gen[self.some(count, 0.4, "infinite_limits") & free, column] = sign * np.inf
         if "dispatchable_loads" not in self.features:
             return gen
 

@@ -1,0 +1,95 @@
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from networks import CASES, FEATURES, random_network
+
+from strongopf import InputError, solve
+from strongopf.case import columns as col
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+@pytest.fixture(scope="module")
+def result():
+    return solve(random_network(0, 8, FEATURES).case)
+
+
+def assert_holds(new, old, path=""):
+    """`new` has every key of `old`, with the same answer. A format may gain keys without a new number."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_holds(new[key], old[key], f"{path}.{key}")
+    elif isinstance(old, list):
+        assert len(new) == len(old), path
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair, path)
+    elif isinstance(old, float):
+        assert new == pytest.approx(old, rel=2e-3, abs=0.05), path
+    else:
+        assert type(new) is type(old) and (new == old or path.endswith(("sentence", "summary"))), path
+
+
+@pytest.mark.parametrize("name", ["out_of_service", "too_much_load"])
+def test_the_json_still_holds_all_of_version_1(name, tmp_path):
+    solve(CASES / f"{name}.m").save(tmp_path / "result.json")
+    new, old = (
+        json.loads(path.read_text())
+        for path in (tmp_path / "result.json", SAMPLES / f"result_v1_{name}.json")
+    )
+    # How the answer was reached is free to change.
+    assert new["rounds"][0].keys() >= old.pop("rounds")[0].keys()
+    assert "total" in new["seconds"].keys() & old.pop("seconds").keys()
+    assert isinstance(new["iterations"], type(old.pop("iterations")))
+    assert_holds(new, old)
+
+
+def test_tables_keep_the_files_rows_with_null_for_those_out_of_service(result):
+    data = json.loads(result.to_json())
+    assert data["bus"]["id"] == result.case.bus[:, col.BUS_I].tolist()
+    for table, column in ("bus", "vm"), ("gen", "pg_mw"), ("branch", "pf_mw"), ("dcline", "pt_mw"):
+        assert [value is not None for value in data[table][column]] == result.case.in_service(table).tolist()
+    assert data["gap_percent"] == 100 * (data["upper_bound"] - data["lower_bound"]) / abs(data["upper_bound"])
+
+
+def test_the_tables_balance_at_every_bus_in_their_own_units(result):
+    case, bus, gen, branch, dc = result.case, result.case.bus, result.gen, result.branch, result.dcline
+    left = -(bus[:, col.PD] + 1j * bus[:, col.QD]) - (bus[:, col.GS] - 1j * bus[:, col.BS]) * result.bus.vm**2
+    for at, power in (
+        (gen.bus, gen.pg_mw + 1j * gen.qg_mvar),
+        (branch.from_bus, -branch.pf_mw - 1j * branch.qf_mvar),
+        (branch.to_bus, -branch.pt_mw - 1j * branch.qt_mvar),
+        (dc.from_bus, -dc.pf_mw + 1j * dc.qf_mvar),
+        (dc.to_bus, dc.pt_mw + 1j * dc.qt_mvar),
+    ):
+        np.add.at(left, case.bus_index(at), np.nan_to_num(power))
+    assert np.abs(left[case.in_service("bus")]).max() < 2e-4
+    rated = case.in_service("branch") & (case.branch[:, col.RATE_A] > 0)
+    flow = np.maximum(np.hypot(branch.pf_mw, branch.qf_mvar), np.hypot(branch.pt_mw, branch.qt_mvar))
+    np.testing.assert_allclose(
+        branch.loading_percent[rated], 100 * flow[rated] / case.branch[rated, col.RATE_A]
+    )
+    assert np.isnan(branch.loading_percent[~rated]).all()
+
+
+def test_the_solved_case_holds_the_dispatch_and_poses_the_same_problem(result):
+    solved, live = result.solved_case(), result.case.in_service("gen")
+    np.testing.assert_array_equal(solved.gen[:, col.PG], np.nan_to_num(result.gen.pg_mw))
+    np.testing.assert_array_equal(
+        solved.gen[live, col.VG], result.bus.vm[solved.bus_index(result.gen.bus[live])]
+    )
+    assert solve(solved).upper_bound == pytest.approx(result.upper_bound, rel=1e-6)
+
+
+def test_there_is_no_solved_case_without_a_dispatch():
+    with pytest.raises(InputError, match="status is bounded"):
+        solve(CASES / "plain.m", "socp", dispatch=False).solved_case()
+
+
+def test_a_result_pickles_and_has_a_short_repr(result):
+    assert pickle.loads(pickle.dumps(result)).to_json() == result.to_json()
+    assert result.status in repr(result) and "gap" in repr(result) and len(repr(result)) < 120
+    with pytest.raises(AttributeError, match="there are id, vm"):
+        _ = result.bus.voltage
