@@ -58,7 +58,7 @@ def solve(
         rounds: of cutting planes, in the paper's methods.
         radius: of the neighbourhood in the paper's bound tightening.
         callback: gets a `Round` as each stage begins and ends. Returning True stops the solve.
-        explain: False to leave an infeasible case without its `conflict`, which takes one more solve.
+        explain: False to skip the search for the least shedding, and so `conflict`, if no dispatch is found.
     """
     began = time.monotonic()
     options = Options(solver, gap, time_limit, jobs, dispatch, rounds, radius, callback)
@@ -78,16 +78,18 @@ def execute(case: Case, run: Run, name: str, recipe: Recipe, explain: bool = Fal
     try:
         with suppress(Finished), run.resources:
             recipe(run)
-        conflict = _conflict(case, run) if explain and run.lower_bound == np.inf else None
+        conflict = _conflict(case, run) if explain and _status(run) in ("infeasible", "unknown") else None
     except KeyboardInterrupt:
         run.stopped = "interrupt"
         raise Interrupted(_result(case, run, name)) from None
     return _result(case, run, name, conflict)
 
 
-def _conflict(case: Case, run: Run) -> Conflict:
+def _conflict(case: Case, run: Run) -> Conflict | None:
     from strongopf.conflict.explain import STAGE, explain
 
+    if run.stopped and run.lower_bound < np.inf:
+        return None
     with run.timing(STAGE):
         return explain(case, run)
 

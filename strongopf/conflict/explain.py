@@ -1,4 +1,4 @@
-"""Explain a run that has proved its case infeasible.
+"""Explain a run that ended with no dispatch.
 
 The proof's own multipliers are a ray from the inside of a cone, with some weight on nearly every limit.
 So the least shedding is solved for, by the default method. Its multipliers prove the same infeasibility,
@@ -29,11 +29,16 @@ STAGE = "conflict"
 NEGLIGIBLE = 1e-3
 
 
-def explain(case: Case, run: Run) -> Conflict:
-    """Keeps to the run's time limit and callback, and says less when they cut it short."""
+def explain(case: Case, run: Run) -> Conflict | None:
+    """None unless the case is proved infeasible, by the run or by the shedding problem.
+
+    Keeps to the run's time limit and callback, and says less when they cut it short.
+    """
     plain = build_network(case, run.network.flow_limit, "losses")  # which has no cost segments
     elastic = shedding = with_shedding(plain)
     attempt = _solve(shedding.network, run)
+    if run.lower_bound < np.inf and not _settles(attempt, plain, run):
+        return None
     helps = True if attempt.dispatch else False if attempt.lower_bound == np.inf else None
     least = float(attempt.lower_bound) if 0 < attempt.lower_bound < np.inf else None
     enough = attempt.dispatch.cost if attempt.dispatch else None
@@ -63,6 +68,20 @@ def explain(case: Case, run: Run) -> Conflict:
     more, behind = _behind_shortage(case, plain, run) if shortage and helps is not False else ("", [])
     summary = _summary(plain, least, enough, helps) + shortage + more
     return Conflict(summary, tuple(items), least, enough, helps, by_bus, tuple(behind))
+
+
+def _settles(attempt: Run, plain: Network, run: Run) -> bool:
+    """Whether the proof that some load must be shed passes as a proof that the case is infeasible.
+
+    Near the edge of feasibility it is the stronger one, as its triangle cones are taken at a real dispatch.
+    """
+    if attempt.proof is not None and attempt.certified_bound > 0:
+        shared, coupling = len(plain.controls.rhs), np.zeros(len(run.network.controls.rhs))
+        coupling[:shared] = attempt.proof.multipliers["coupling"][:shared]  # cost segments come last
+        run.offer_multipliers(attempt.proof.multipliers | {"coupling": coupling}, ray=True)
+    if run.lower_bound < np.inf and attempt.dispatch:
+        run.note(f"a dispatch exists if {_rounded(attempt.dispatch.cost, up=True)} MW of load is shed")
+    return run.lower_bound == np.inf
 
 
 def _behind_shortage(case: Case, plain: Network, run: Run) -> tuple[str, list[Item]]:
