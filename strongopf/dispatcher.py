@@ -68,7 +68,7 @@ class Dispatcher:
         flow_limit: str = "apparent",
         objective: str = "cost",
     ) -> None:
-        if not (isinstance(gap_growth, Real) and 0 <= gap_growth <= math.inf):
+        if not (isinstance(gap_growth, int | float | Real) and gap_growth >= 0):
             raise InputError(f"gap_growth must be in percentage points, 0 or more, not {gap_growth!r}")
         self.case, self.gap_growth = load(case), gap_growth
         self._options = Options(solver=solver, time_limit=time_limit, jobs=1)
