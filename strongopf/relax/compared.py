@@ -8,7 +8,7 @@ import numpy as np
 from strongopf.arrays import Floats, Ints
 from strongopf.conic import Block, Cone, Entries
 from strongopf.conic.program import bound_rows
-from strongopf.network import Network
+from strongopf.network import Network, watch
 from strongopf.network.graph import Graph, pair_keys
 from strongopf.relax.boxes import Boxes
 from strongopf.relax.limits import Limits
@@ -22,7 +22,7 @@ def linear_part(network: Network, graph: Graph, estimate: Estimate) -> Relaxatio
     relaxation = Relaxation(network, graph, estimate)
     relaxation.add(voltage_drops(relaxation))
     relaxation.exportable = False
-    Limits(relaxation, None, strengthened=False)
+    Limits(relaxation, None, strengthened=False, broken=watch.BROKEN)
     return relaxation
 
 

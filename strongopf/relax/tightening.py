@@ -28,7 +28,9 @@ ROUGH = conic.Settings(tolerance=1e-4, gap=1e-3)
 FINE = conic.Settings(tolerance=1e-9, gap=1e-6)
 #: A proof that falls short of the solver's own value by more than this is tried again.
 CLOSE = 5e-3
-MODE = "own"
+#: Where the limits already keep a pair's angle this small, in radians, c is all but |V_f|·|V_t|. The buses at
+#: the rim of a neighbourhood are free, so solving for it would mostly give the voltage limits again.
+NARROW = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,19 +51,21 @@ def tighten_boxes(relaxation: Relaxation, workers: Workers[Neighbourhoods]) -> B
     """Proved boxes for the pairs that lie on a cycle. No cut or envelope gains from those of a bridge."""
     boxes = Boxes.implied(relaxation.network, relaxation.graph, relaxation.caps)
     pairs = np.unique(Sides.of(relaxation.lifting).pair)
-    found = workers.map(_ranges, zip(pairs.tolist(), boxes.form(relaxation.lifting, pairs), strict=True))
+    wide = np.abs(boxes.angle[:, pairs]).max(axis=0) > NARROW
+    found = workers.map(_ranges, zip(pairs, boxes.form(relaxation.lifting, pairs), wide, strict=True))
     ranges = np.array([boxes.c, boxes.s])
     ranges[:, :, pairs[: len(found)]] = np.reshape(found, (-1, 2, 2)).transpose(1, 2, 0)
     return boxes.within(*ranges)
 
 
-def _ranges(shared: Neighbourhoods, task: tuple[int, Complexes]) -> Floats:
+def _ranges(shared: Neighbourhoods, task: tuple[int, Complexes, bool]) -> Floats:
     """[[least c, greatest c], [least s, greatest s]] of one pair, each by weak duality."""
-    pair, form = task
+    pair, form, wide = task
     lifting = shared.whole.lifting
     program, columns = shared.whole.around(pair, shared.radius)
     ranges = np.array([[-np.inf, np.inf]] * 2)
-    for ends, part, size in zip(ranges, (form.real, form.imag), (1, abs(lifting.z[pair])), strict=True):
+    parts = (ranges[0], form.real, 1), (ranges[1], form.imag, abs(lifting.z[pair]))
+    for ends, part, size in parts if wide else parts[1:]:
         cost = np.zeros(len(program))
         cost[np.searchsorted(columns, lifting.columns[pair])] = part / size
         cost[np.searchsorted(columns, lifting.columns[pair, forms.L])] /= lifting.weight[pair]
@@ -95,7 +99,7 @@ class _Local(ConeProgram):
 
 
 class _Whole:
-    """The classic SOCP by columns, with its rows in groups that stand or fall together: a cone, or a lone row."""
+    """The classic SOCP by columns. Its rows stand or fall in groups: a cone, or a lone row."""
 
     def __init__(self, network: Network, graph: Graph) -> None:
         relaxation = classic_socp(network, graph, watched=np.zeros_like(watch.everything(network)))
@@ -103,10 +107,9 @@ class _Whole:
         capped = np.flatnonzero(relaxation.caps[graph.lead] <= LOOSEST_CAP)
         on_current = forms.unit(len(capped), forms.L) / relaxation.caps[graph.lead[capped], None] ** 2
         caps = self.lifting.entries(np.arange(len(capped)), capped, on_current)
-        if MODE != "nocap":
-            relaxation.add(Block.of("cap", Cone.NONNEGATIVE, [caps], np.ones(len(capped))))
+        relaxation.add(Block.of("cap", Cone.NONNEGATIVE, [caps], np.ones(len(capped))))
         physical = set(self.program.blocks)
-        Limits(relaxation, None, strengthened=False)
+        Limits(relaxation, None, strengthened=False, broken=watch.BROKEN)
 
         blocks = self.program.ordered()
         self.matrix, self.rhs = stack(blocks, len(self.program))
@@ -126,7 +129,6 @@ class _Whole:
         """The local program, and the sorted columns of the whole one that it has."""
         start, neighbour, pairs = self.graph.adjacency
         buses, inside = np.array([self.graph.f[pair], self.graph.t[pair]]), np.zeros(self.graph.n, bool)
-        near = pairs[_spread(start[buses], start[buses + 1] - start[buses])]
         for _ in range(min(radius, self.graph.n)):
             buses = np.union1d(buses, neighbour[_spread(start[buses], start[buses + 1] - start[buses])])
         inside[buses] = True
@@ -139,9 +141,7 @@ class _Whole:
         row, value = self.matrix.indices[at], self.matrix.data[at]
         groups, group, present = np.unique(self.group[row], return_inverse=True, return_counts=True)
         # The caps stand in for the limits of the other lines, at a third of the rows.
-        own = np.isin(columns, self.lifting.columns[{"own": pair, "near": near}.get(MODE, lines), forms.P :])[
-            column
-        ]
+        own = np.isin(columns, self.lifting.columns[pair, forms.P :])[column]
         kept = (present == self.entries[groups]) & (~self.is_limit[groups] | (np.bincount(group, own) > 0))
 
         program = _Local(
