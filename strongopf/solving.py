@@ -11,6 +11,7 @@ from strongopf.certify.certificate import Certificate
 from strongopf.conflict import Conflict
 from strongopf.errors import InputError
 from strongopf.methods import METHODS, Recipe
+from strongopf.methods.ladder import climb
 from strongopf.methods.run import Finished, Run
 from strongopf.network import build_network
 from strongopf.options import Options, Round
@@ -78,6 +79,8 @@ def execute(case: Case, run: Run, name: str, recipe: Recipe, explain: bool = Fal
     try:
         with suppress(Finished), run.resources:
             recipe(run)
+            if run.options.gap is not None:
+                climb(run)
         conflict = _conflict(case, run) if explain and _status(run) in ("infeasible", "unknown") else None
     except KeyboardInterrupt:
         run.stopped = "interrupt"

@@ -20,13 +20,12 @@ from strongopf.conic.duality import proved_bound
 from strongopf.conic.program import Block, Cone, ConeProgram, Entries, stack
 
 #: A minimum is found to this share of its distance from the centre.
-ACCURACY = 0.02
+ACCURACY = 0.05
 #: Makes the Newton matrix quasi-definite, so that any order of pivots will do.
 REGULARISATION = 1e-8
 #: The product s·z of each row at the start, as a share of the way from the centre to the known bound.
-START = 0.01
+START = 0.003
 ITERATIONS = 30
-STATS = [0, 0]
 
 
 class Extremes:
@@ -91,7 +90,6 @@ class Extremes:
             last, full_steps = state[:, 0].copy(), full_steps + (stepper.figures[3, 0] == 1)
             if full_steps == 2 or time.monotonic() >= self.deadline:
                 break
-        self.cits = _
         last[self.y] *= START
         last[self.z] *= START
         state[:] = last[:, None]
@@ -117,11 +115,9 @@ class Extremes:
                     scaled = cost * self.scale / room[k]
                     stepper.state[:, lane], stepper.cost[self.x, lane] = self.start, scaled
                     lanes[lane] = k, cost, float(scaled @ self.start[self.x]), step + ITERATIONS
-                    STATS[1] += 1
             if not lanes:
                 return
             stepper.step()
-            STATS[0] += len(lanes)
             step += 1
             figures = stepper.figures.T.tolist()
             for lane, (k, cost, middle, last_step) in list(lanes.items()):
@@ -164,7 +160,6 @@ def _stepper(
     )
     below = np.flatnonzero(lower.indices > column)
     k = sparse.csr_array((a.data, (place[n + a.row], place[a.col])), shape=(size, size))
-    STATS[2:] = lower.nnz, int((np.diff(lower.indptr) ** 2).sum() / 2), len(value), g.nnz, len(h)
     return place, kernel.Stepper(
         sparse.csr_array((g.data, place[g.indices], g.indptr), shape=(len(h), size)),
         (k + k.T).tocsr(),

@@ -1,0 +1,66 @@
+"""Optimisation-based bound tightening: the extremes of a region's quantities, with the cost cut off."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from strongopf.arrays import Floats, Ints
+from strongopf.conic import Block, Cone, ConeProgram, Entries
+from strongopf.conic.duality import ROUNDING
+from strongopf.conic.extremes import Extremes
+from strongopf.methods.ladder.node import Model, Node
+from strongopf.relax.region import PADDING, Region
+from strongopf.workers import Workers
+
+#: Both ends of a quantity, as lower bounds: on the quantity, and on its negative.
+SIGNS = np.array([[1.0], [-1.0]])
+
+
+@dataclass(frozen=True)
+class Task:
+    """Ends are numbered through the region's lower ends, then its upper ones."""
+
+    model: Model
+    region: Region
+    near: Floats  #: a solution of the region's `Node`
+    costs: tuple[float, float]  #: a proved bound on the cost in the region, and the cutoff
+    ends: Ints
+    deadline: float
+
+
+def tighten(task: Task, workers: Workers[None]) -> Region:
+    """A region that still holds each of its feasible points that costs no more than the cutoff."""
+    shares = [replace(task, ends=task.ends[k :: workers.jobs]) for k in range(workers.jobs)]
+    bounds = (SIGNS * task.region.ends).ravel()
+    for share, found in zip(shares, workers.map(_extremes, shares), strict=False):
+        bounds[share.ends] = found - PADDING
+    return task.region.within(SIGNS * bounds.reshape(2, -1))
+
+
+def _extremes(_: None, task: Task) -> Floats:
+    node, near = Node(task.model, task.region), task.near
+    program = node.relaxation.program
+    if np.isfinite(task.costs).all():
+        near = np.append(near, _cut_off(program, *np.divide(task.costs, task.model.estimate.price)) / 2)
+    rows = node.quantities()
+    known = (SIGNS * task.region.ends).ravel()[task.ends]
+    return Extremes(program, near, task.deadline).lower_bounds(
+        sparse.vstack([rows, -rows], "csr")[task.ends], known
+    )
+
+
+def _cut_off(program: ConeProgram, least: float, cutoff: float) -> float:
+    """Add objective ≤ cutoff, and return the most slack that it can have.
+
+    The slack is a variable: as an inequality, the row would make the Newton matrix dense in all controls.
+    """
+    rounding = ROUNDING * (abs(least) + abs(cutoff) + abs(program.offset))
+    costly, room = np.flatnonzero(program.cost), cutoff - least + 2 * rounding
+    slack = program.add_variables("saving", np.zeros(1), room)
+    entries = Entries(0, costly, program.cost[costly]), Entries(0, slack, 1)
+    program.add(
+        Block.of("cutoff", Cone.ZERO, entries, [cutoff - program.offset + rounding]),
+        Block.of("saving", Cone.NONNEGATIVE, [Entries(0, slack, -1)], [0]),
+    )
+    return room
