@@ -34,7 +34,7 @@ def picture(page: Path, chromium: str) -> None:
     image = Image.open(shot).convert("RGB")
     image = image.crop((0, 0, image.width, ImageOps.invert(image).getbbox()[3] + 20))
     packed = io.BytesIO()
-    image.quantize(128, Image.Quantize.FASTOCTREE).save(packed, "png", optimize=True)
+    image.quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2).save(packed, "png", optimize=True)
     write_atomically(PICTURE, packed.getvalue())
 
 

@@ -17,6 +17,8 @@ LETTER = 7
 REACH = 2.0
 #: If the largest generator is this many times the median one, a linear axis would hide most of them.
 SPREAD = 20
+#: The axis of costs spans at least this share of the cost, so that a closed gap looks closed.
+LEAST_SPAN = 1e-3
 
 
 class _Plot:
@@ -89,7 +91,8 @@ def closing_chart(subject: Subject) -> Html:
     known = np.concatenate([lower[~np.isnan(lower)], upper[~np.isnan(upper)]])
     if not len(known):
         return Html()
-    plot = _Plot(len(rounds), known, units.total)
+    floor = known.max() - LEAST_SPAN * abs(known.max())
+    plot = _Plot(len(rounds), np.append(known, floor), units.total)
     both = ~np.isnan(lower + upper)
     plot.ranges(np.where(both, lower, known[0]), np.where(both, upper, known[0]), 0.5)
     keys = []

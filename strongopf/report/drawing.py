@@ -1,4 +1,4 @@
-"""The network as SVG. All marks of one colour are one path, which keeps 70,000 buses small and quick."""
+"""The network as SVG. Marks of one colour share paths, which keeps 70,000 buses small and quick."""
 
 import json
 from collections.abc import Sequence
@@ -19,6 +19,10 @@ WIDTH, TALLEST, MARGIN = 10_000, 6_600, 350
 LARGEST_DOT, PIN = 250, 95
 #: A dot this wide has room for a number of three digits.
 LABELLED_DOT = 190
+#: On a smaller dot, an outline would grey out the colour.
+OUTLINED_DOT = 25
+#: A browser's time to paint a path grows faster than its length.
+MARKS_PER_PATH = 100
 #: Each class of loading: where it starts, in percent, its style, its width and its words.
 LOADINGS = (
     (0, "light", 1.0, "under 50%"),
@@ -64,8 +68,8 @@ class Drawing:
         middle = self.places[list(buses)].mean()
         return f"{middle.real:.0f} {middle.imag:.0f}"
 
-    def prices(self, pins: Sequence[tuple[int, int]]) -> Html:
-        """Prices on the buses and loading on the branches."""
+    def prices(self, pins: Sequence[tuple[int, int]], pinned: str) -> Html:
+        """Prices on the buses and loading on the branches. `pinned` is what a pin marks."""
         subject = self.subject
         loading, prices = subject.column("branch", "loading_percent"), subject.column("bus", "lmp_p")
         level = np.searchsorted([start for start, *_ in LOADINGS[1:]], np.nan_to_num(loading), side="right")
@@ -77,6 +81,7 @@ class Drawing:
             lines.append(self._lines(style, self.ends[:, rated & (level == k)], width, least=3 * k**2))
             keys.append(key(f"line.{style}", words) if rated.any() else "")
         keys.append(key(f"line.{unrated}", "no rating") if not rated.all() else "")
+        keys.append(tag("span.key", pin(0), f"the dearest {pinned}s") if pins else "")
 
         if np.isnan(prices).any():
             dots, scale = self._plain_dots(), tag("div", "No prices: the solver stopped before they settled.")
@@ -159,22 +164,19 @@ class Drawing:
         return tag("figure.map", tag("h3", title), tag("div.frame", svg), tag("figcaption", legend))
 
     def _lines(self, style: str, ends: Ints, width: float, least: float = 0) -> Html:
-        if not ends.size:
-            return Html()
-        d = "".join("M" + self._text[ends[0]] + " " + self._text[ends[1]])
-        return tag(f"path.{style}", d=d, style=f"--w:{max(self.line * width, least):.1f}px")
+        marks = "M" + self._text[ends[0]] + " " + self._text[ends[1]]
+        return _paths(style, marks, max(self.line * width, least))
 
     def _dots(self, classes: Ints, colours: Sequence[str], edge: str) -> Html:
         """A line of no length with a round cap is a dot. A square cap marks a bus with a generator."""
-        generates, parts = self.generates, []
+        generates, parts, outlined = self.generates, [], self.dot >= OUTLINED_DOT
+        colours = [edge if colour == BLANK and not outlined else colour for colour in colours]
         for shape, chosen, size in ("round", ~generates, self.dot), ("square", generates, 0.9 * self.dot):
-            layers = [(edge, chosen, size)]
-            inner = size - float(np.clip(size / 9, 1, 24))
+            layers = [(edge, chosen, size)] if outlined else []
+            inner = size - min(size / 9, 24) * outlined
             layers += [(colour, chosen & (classes == k), inner) for k, colour in enumerate(colours)]
             for colour, buses, width in layers:
-                if buses.any():
-                    d = "".join("M" + self._text[buses] + "h.1")
-                    parts.append(tag(f"path.{shape}", d=d, stroke=colour, style=f"--w:{width:.1f}px"))
+                parts.append(_paths(shape, "M" + self._text[buses] + "h.1", width, colour))
         return join(parts)
 
     def _plain_dots(self) -> Html:
@@ -237,6 +239,11 @@ class Drawing:
         direct = key("line.direct", "DC line") if self.subject.dcline_ends.size else ""
         shapes = key("round", "bus"), key("square", "bus with a generator"), direct
         return tag("div", *shapes, "Places follow from the connections, not from geography.")
+
+
+def _paths(style: str, marks: Array, width: float, colour: str | None = None) -> Html:
+    batches = ("".join(marks[k : k + MARKS_PER_PATH]) for k in range(0, len(marks), MARKS_PER_PATH))
+    return join(tag(f"path.{style}", d=d, stroke=colour, style=f"--w:{width:.1f}px") for d in batches)
 
 
 def _columns(columns: dict[str, Array]) -> dict[str, list[float | None]]:

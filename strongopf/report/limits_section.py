@@ -25,7 +25,7 @@ def limits_section(subject: Subject, drawing: Drawing) -> Html:
         "section",
         heading,
         tag("p.lead", _summary(groups)),
-        drawing.prices(pins),
+        drawing.prices(pins, groups[0].noun if groups else ""),
         tag("p", meaning) if groups else "",
         tag("div.pair", *(_table(subject, drawing, group, group is groups[0]) for group in groups)),
         voltage_chart(subject),
