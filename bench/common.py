@@ -63,10 +63,12 @@ class Yardstick(NamedTuple):
     converged: bool
 
 
-def yardstick(case: Source, most_seconds: float | None = None) -> Yardstick:
+def yardstick(
+    case: Source, most_seconds: float | None = None, clock: Callable[[], float] = time.perf_counter
+) -> Yardstick:
     """The unit of time: plain Ipopt with default options, a flat start, every limit and no bound.
 
-    It has our own compiled derivatives. Reading the file is not timed.
+    It has our own compiled derivatives. Reading the file is not timed. Past `most_seconds` it is cut short.
     """
     import cyipopt
 
@@ -75,19 +77,17 @@ def yardstick(case: Source, most_seconds: float | None = None) -> Yardstick:
 
         def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
             self.iterations = iteration
-            return most_seconds is None or time.perf_counter() - began < most_seconds
+            return most_seconds is None or clock() - began < most_seconds
 
     network = build_network(load(case))
-    began = time.perf_counter()
+    began = clock()
     problem, start = Counted(network, watch.everything(network)), Point.flat(network)
     limits = problem.lower, problem.upper, problem.row_lower, problem.row_upper
     nlp = cyipopt.Problem(len(problem.lower), len(problem.rows), problem, *limits)
     for name, value in QUIET.items():
         nlp.add_option(name, value)
     _, info = nlp.solve(np.concatenate([start.va, start.vm, start.y]))
-    return Yardstick(
-        time.perf_counter() - began, info["obj_val"], problem.iterations, info["status"] in (0, 1)
-    )
+    return Yardstick(clock() - began, info["obj_val"], problem.iterations, info["status"] in (0, 1))
 
 
 def sweep(

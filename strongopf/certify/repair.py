@@ -47,7 +47,7 @@ def _repair(
     caps, vmax, n = current_caps(network), network.buses.vmax, len(network.buses)
     form = voltage_part(network, multipliers)
     k = form.constant + control_part(network, multipliers, with_costs, caps)
-    if not np.isfinite(k) or k <= useless:
+    if not np.isfinite(k + form.rounding) or k <= useless:
         return None
     search = _Search(
         form.matrix, _limits(network, caps), floor=max(NEGLIGIBLE * abs(k), form.rounding, 1e-12)
@@ -126,4 +126,4 @@ class _Search:
                 if low == 0
                 else np.sqrt(low * high)
             )
-        return high, factor
+        return None if factor is None else (high, factor)

@@ -53,7 +53,7 @@ WARM = {
 FINISH = {name: 1e-12 for name in WARM if name.endswith(("push", "frac"))} | {
     "mu_init": 1e-7,
     "tol": 1e-5,
-    "max_iter": 40,
+    "max_iter": 10,
 }
 #: Where the start is so good, only limits used beyond this share need be imposed.
 AT_LIMIT = 0.97
@@ -91,8 +91,12 @@ class Search:
         self.newton_iterations += newton.iterations
         if reached is None:
             return None
-        watched = watch.usage_at(network, reached.vm, reached.va) > AT_LIMIT
-        return self._converge(network, reached, watched, self.options | FINISH)
+        used, found = watch.usage_at(network, reached.vm, reached.va), None
+        if newton.converged:
+            found = self._converge(network, reached, used > AT_LIMIT, self.options | FINISH)
+        if (found is None or not found.converged) and not self.out_of_time:
+            found = self._converge(network, reached, used > watch.NEAR, self.options) or found
+        return found
 
     def _converge(
         self, network: Network, start: Point, watched: Bools, options: dict[str, Any]

@@ -30,6 +30,11 @@ TO_BOUNDARY = 0.995
 #: In radians across a branch: past this, the linearised sines mean little.
 LONGEST_TURN = 0.3
 CORRECTORS = 2
+#: The barrier falls by no more than KEEP while it is under LEAD times the mismatch. Let run ahead, it
+#: pins the iterate to its limits with the balances still unmet.
+LEAD, KEEP = 0.01, 0.85
+#: Out of iterations under this barrier, the iterate is still a better start than any other.
+USEFUL_BARRIER = 1e-2
 
 
 class _Step(NamedTuple):
@@ -58,25 +63,29 @@ class Newton:
         self.which, self.sign = np.append(lows, highs), np.repeat([-1.0, 1.0], [len(lows), len(highs)])
         self.limit = np.append(self.low[lows], self.high[highs])
         self.softness = np.where(self.which < self.size, BOUND_SOFTNESS, ROW_SOFTNESS)
-        self.shift = 0.0
+        self.shift, self.converged = 0.0, False
 
     def run(self, start: Point, deadline: float) -> Iterate | None:
-        """A point that nearly meets the optimality conditions, or None."""
+        """A point near a local optimum, or None. `converged` then says whether it is very near."""
         if not len(self.which):
             return None
-        self._warm_start(start) if isinstance(start, Iterate) else self._cold_start(start)
+        if isinstance(start, Iterate):
+            self._warm_start(start)
+        else:
+            self._cold_start(start)
         near = 0
         with np.errstate(all="ignore"):  # divergence ends in None
             while self.iterations < MOST_ITERATIONS and time.monotonic() < deadline:
                 primal, dual, gap = self._linearise()
                 near += max(primal, gap) < NEARLY and gap < 10
                 if max(primal, dual, gap) < 1 or near > 4:
+                    self.converged = dual < NEARLY
                     return self._iterate()
                 if not (np.isfinite(primal + dual) and self.barrier < 1e6 and self._factorise()):
-                    break
+                    return None
                 self._advance(self._best_step())
                 self.iterations += 1
-        return None
+        return self._iterate() if self.iterations and self.barrier < USEFUL_BARRIER else None
 
     def _cold_start(self, start: Point) -> None:
         lower, upper = self.problem.lower, self.problem.upper
@@ -161,6 +170,7 @@ class Newton:
         step = self._step(0.0)
         reached = np.mean(self._products(step, step.primal_length, step.dual_length))
         barrier = max(min(reached / self.barrier, 1) ** 2 * self.barrier, self.least_barrier)
+        barrier = max(barrier, min(self.barrier * KEEP, LEAD * np.abs(self.mismatch).max()))
         target = barrier - step.primal_length * step.dual_length * step.slack * step.dual
         step = self._step(target)
         for _ in range(CORRECTORS):

@@ -150,6 +150,10 @@ class Run:
             else:
                 proof = prove(self.network, multipliers, useless=max(useless, self.certified_bound))
                 bound = proof.bound(self.network)
+        self.offer_proof(proof, bound)
+
+    def offer_proof(self, proof: Proof, bound: float) -> None:
+        """`bound` must be what `proof` proves for this network."""
         if bound > self.certified_bound:
             self.proof, self.certified_bound = proof, bound
             self.offer_bound(bound)

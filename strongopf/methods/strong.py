@@ -7,6 +7,7 @@ import numpy as np
 from strongopf.conic import Solution
 from strongopf.local.dispatch import Point
 from strongopf.methods.run import Run
+from strongopf.methods.small_angles import small_angles
 from strongopf.methods.steps import Guess, opening, quick_dispatch
 from strongopf.network import watch
 from strongopf.relax.relaxation import Relaxation
@@ -15,6 +16,8 @@ from strongopf.relax.triangles import triangle_cones
 
 #: The cone solver's last iterations, past this relative gap, move the bound by a thousandth of a point.
 CONE_GAP = 1e-5
+#: Up to this many buses the cone solve is as quick as a repair of the dispatch's multipliers.
+TINY_BUSES = 200
 #: Up to this many buses every limit is imposed at once, as that costs less than a second solve.
 FEW_BUSES = 1000
 #: On larger networks, limits used beyond this share are imposed; and a second solve, which doubles the
@@ -27,7 +30,8 @@ DOUBTFUL_GAP = 0.5
 def strong(run: Run) -> None:
     """A dispatch; its own multipliers as a proof; then the SOCP with triangle cones at that dispatch."""
     guess = (run.options.dispatch and quick_dispatch(run, Point.idle(run.network))) or opening(run)
-    prove_by_prices(run)
+    if run.graph.n > TINY_BUSES:
+        prove_by_prices(run)
     if run.closed:
         return
     relaxation, solution = solve_strong(run, guess)
@@ -37,6 +41,7 @@ def strong(run: Run) -> None:
         if better and not run.closed and run.gap_percent < 0.9 * before:
             guess = better
             relaxation, solution = solve_strong(run, guess)
+    small_angles(run, relaxation, solution, guess)
 
 
 def prove_by_prices(run: Run) -> None:

@@ -1,9 +1,10 @@
 """Finite ranges for currents and controls, implied by the limits and by Kirchhoff's current law."""
 
 import numpy as np
+from scipy import sparse
 
 from strongopf.arrays import Floats
-from strongopf.network.model import Network
+from strongopf.network.model import Controls, Network
 
 #: Each pass carries the law one branch further. A fixed count keeps the caps the same everywhere.
 KIRCHHOFF_PASSES = 6
@@ -44,7 +45,7 @@ def current_caps(network: Network) -> Floats:
 def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:
     """The controls' limits, with infinite ones replaced by finite ones that keep an optimum inside."""
     buses, branches, controls = network.buses, network.branches, network.controls
-    lower, upper = controls.lower.copy(), controls.upper.copy()
+    lower, upper = _coupled_limits(controls)
     if np.isfinite(lower).all() and np.isfinite(upper).all():
         return lower, upper
     n, count = len(buses), 2 * controls.units
@@ -68,6 +69,9 @@ def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:
     top = up & (swappable | (np.bincount(row, down, 2 * n)[row] == down))
     low[bottom], high[top] = -room[bottom], room[top]
 
+    if count == len(controls):
+        return lower, upper
+
     # An epigraph variable may be taken to lie on its highest segment.
     segments = controls.coupling[:, count:].tocoo()
     slopes = controls.coupling[segments.row][:, :count]
@@ -79,3 +83,25 @@ def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:
             limit, count + segments.col, heights - rhs + side * OUTWARD * (np.abs(heights) + np.abs(rhs))
         )
     return lower, upper
+
+
+def _coupled_limits(controls: Controls) -> tuple[Floats, Floats]:
+    """The limits, with infinite ones made finite where a row a·y[i] + b·y[j] ≤ rhs allows.
+
+    A DC line is limited at one end only, and a capability curve may be a unit's only reactive limit.
+    """
+    lower, upper, count = controls.lower, controls.upper, 2 * controls.units
+    if not len(controls.rhs):
+        return lower.copy(), upper.copy()
+    rows = sparse.vstack([controls.coupling, -controls.coupling[controls.equal]], format="csr")
+    rows.eliminate_zeros()
+    pairs = np.diff(rows.indptr) == 2
+    rhs = np.append(controls.rhs, -controls.rhs[controls.equal])[pairs, None]
+    at = rows.indptr[:-1][pairs, None] + np.arange(2)
+    own, a = rows.indices[at], rows.data[at]
+    other = (a * np.where(a > 0, lower[own], upper[own]))[:, ::-1]
+    end = (rhs - other + OUTWARD * (np.abs(rhs) + np.abs(other))) / a
+    low, high = np.full(len(controls), -np.inf), np.full(len(controls), np.inf)
+    np.maximum.at(low, own[(a < 0) & (own < count)], end[(a < 0) & (own < count)])
+    np.minimum.at(high, own[(a > 0) & (own < count)], end[(a > 0) & (own < count)])
+    return np.where(np.isinf(lower), low, lower), np.where(np.isinf(upper), high, upper)

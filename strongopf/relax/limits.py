@@ -18,7 +18,7 @@ class Limits:
     """Adds the watched limits to a relaxation, and joins its `lazy` list with the rest."""
 
     def __init__(
-        self, relaxation: Relaxation, watched: Bools | None, strengthened: bool, broken: float
+        self, relaxation: Relaxation, watched: Bools | None, strengthened: bool, broken: float = watch.BROKEN
     ) -> None:
         self.relaxation, self.strengthened, self.broken = relaxation, strengthened, broken
         network, graph = relaxation.network, relaxation.graph
