@@ -18,7 +18,7 @@ def random_multipliers(network, random):
 
 @pytest.mark.parametrize("flow_limit", FLOW_LIMITS)
 def test_no_single_multiplier_raises_the_lagrangian_at_a_feasible_point(flow_limit):
-    """With no costs the Lagrangian is at most zero. One at a time, no multiplier hides behind another's slack."""
+    """With no costs it is at most zero. Alone, a multiplier cannot hide behind another's slack."""
     random = np.random.default_rng(0)
     for seed in range(2):
         sample = random_network(

@@ -41,7 +41,8 @@ def test_solve_writes_every_output_and_verify_proves_the_same_bound(run, tmp_pat
 
 def test_json_has_standard_output_to_itself_and_flags_reach_the_solve(run):
     code, out, err = run(
-        "solve grid.m --json - --method socp --solver clarabel --no-dispatch --flow-limit current --objective losses"
+        "solve grid.m --json - --method socp --solver clarabel --no-dispatch"
+        " --flow-limit current --objective losses"
     )
     result = json.loads(out)
     assert code == 0 and "bounded" in err and " MW" in err and list(result["iterations"]) == ["clarabel"]

@@ -17,7 +17,8 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and pipes")
 
 def run(*arguments, before="", absent=(), **options):
     """The program, with the modules in `absent` made impossible to import."""
-    code = f"import sys\nsys.modules.update(dict.fromkeys({list(absent)}))\n{before}\nfrom strongopf.cli.main import run\nrun()"
+    code = f"import sys\nsys.modules.update(dict.fromkeys({list(absent)}))\n{before}\n"
+    code += "from strongopf.cli.main import run\nrun()"
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "timeout": 300} | options
     return subprocess.run([sys.executable, "-c", code, *map(str, arguments)], text=True, **options)
 
