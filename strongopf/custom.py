@@ -11,7 +11,7 @@ import numpy as np
 from strongopf.arrays import Floats
 from strongopf.case import Case, Source, load
 from strongopf.case import columns as col
-from strongopf.conic import Block, Cone, Entries
+from strongopf.conic import Block, Cone, Entries, Solution
 from strongopf.errors import InputError
 from strongopf.methods.paper import socp
 from strongopf.methods.run import Run
@@ -99,8 +99,8 @@ class _Adapter:
         self.bus = {number: k for k, number in enumerate(self.numbers.tolist())}
         self.side = {pair[::sign]: (k, sign) for k, pair in enumerate(self.pairs) for sign in (1, -1)}
 
-    def __call__(self, x: Floats) -> Block:
-        found = self.separate(self._point(x))
+    def __call__(self, solution: Solution) -> Block:
+        found = self.separate(self._point(solution.x))
         if not isinstance(found, Iterable):
             raise InputError(f"the separator returned {found!r}: return a list of Cut, or an empty list")
         block, sizes = self._rows(list(found))
@@ -112,7 +112,7 @@ class _Adapter:
                 )
         if len(block) and not self.implied_by_sdp:
             self.run.note(
-                "the lower bound rests on the separator's cuts, which were not proved; certified_bound does not"
+                "lower_bound rests on the separator's cuts, which are not proved; certified_bound does not"
             )
         return block
 

@@ -19,7 +19,7 @@ OPTIONS = ("solver", "time_limit", "jobs", "rounds", "radius", "flow_limit", "ob
 
 
 class Row(NamedTuple):
-    """The cost is the best that any of the methods found on the case, so gaps differ by their bounds alone."""
+    """The cost is the best that any method found on the case, so gaps differ by their bounds alone."""
 
     case: str
     method: str
@@ -118,7 +118,8 @@ def _cells(row: Row) -> list[str]:
 
 def _line(widths: tuple[int, int], *cells: str) -> str:
     case, method, cost, bound, gap, seconds, status = cells
-    return f"{case:<{widths[0]}}  {method:<{widths[1]}}  {cost:>13}  {bound:>13}  {gap:>8}  {seconds:>8}  {status}"
+    names = f"{case:<{widths[0]}}  {method:<{widths[1]}}"
+    return f"{names}  {cost:>13}  {bound:>13}  {gap:>8}  {seconds:>8}  {status}"
 
 
 def _csv(rows: list[Row]) -> str:

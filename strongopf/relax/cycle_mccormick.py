@@ -29,12 +29,12 @@ from strongopf.workers import Workers
 #: The least violation worth a row, in units of the boxes' half widths.
 SHALLOW = 1e-4
 SETTINGS = conic.Settings(tolerance=1e-6, gap=1e-4)
-#: No box is taken narrower than this, so that the solver's noise in a fixed variable is not mistaken for a cut.
+#: Each box is widened by this, so that the solver's noise in a fixed variable is not taken for a cut.
 NARROWEST = 1e-6
 
 
 class _Problem(NamedTuple):
-    """One decomposition of one cycle. The variables are w, c and s of the sides, then c and s of the chords."""
+    """One decomposition of a cycle. Its variables are the sides' w, c and s, then the chords' c and s."""
 
     n: int
     piece: int
@@ -82,9 +82,9 @@ class McCormickCycles:
                 low, high = np.hstack([voltage[:, k] ** 2, c[:, k], s[:, k], *chords])
                 self._decompositions.append((k, piece, (high + low) / 2, (high - low) / 2 + NARROWEST))
 
-    def __call__(self, x: Floats) -> Block:
+    def __call__(self, solution: conic.Solution) -> Block:
         sides, lifting = self.sides, self.relaxation.lifting
-        values = np.einsum("vkj,kj->vk", self._forms, lifting.quantities(x)[sides.pair])
+        values = np.einsum("vkj,kj->vk", self._forms, lifting.quantities(solution.x)[sides.pair])
         # Chords are guessed from angles that close, each side giving way in proportion to its range.
         angle = np.arctan2(values[2], values[1])
         angle -= sides.total(angle) * self._width / sides.total(self._width)
@@ -117,7 +117,7 @@ def _chord_boxes(voltage: Floats, angle: Floats, chords: Ints) -> list[Floats]:
 
 @dataclass(frozen=True)
 class _Pattern:
-    """Equations Σ sign·x[first]·x[second] = 0, by term; and their LP, but for the rows that depend on a box."""
+    """Equations Σ sign·x[first]·x[second] = 0, by term; and the part of their LP that no box affects."""
 
     chords: Ints  #: the buses that have a chord to bus 0
     equation: Ints
@@ -170,7 +170,7 @@ def _conjugate(number: list[tuple[int, complex]]) -> list[tuple[int, complex]]:
 
 
 def _coefficients(problem: _Problem) -> Floats:
-    """Each term as k + a·x + b·y + p·(x·y) in the mapped variables: rows (k, a, b, p), equations of size 1."""
+    """Rows (k, a, b, p): each term is k + a·x + b·y + p·x·y once mapped, in an equation of size 1."""
     pattern = _pattern(problem.n, problem.piece)
     ends = np.array([problem.middle, problem.half])
     terms = pattern.sign * (ends[None, :, pattern.first] * ends[:, None, pattern.second]).reshape(4, -1)

@@ -5,10 +5,10 @@ function of the voltages. The paper combines (w, c, s). Here the same space has 
 few iterations. Let V* be the voltages nearest the relaxed point, v = V/V*, and δ_k = v_{k+1} − v_k:
 
     |v_1|²      |δ_k|²/σ_k², for each side      δ_k·conj(v_k)/σ_k, for each side but the last
-    Σ Im(δ_k·conj(v_k))/Σσ_k², which is twice the area of the polygon v, and the angle by which it fails to close
+    Σ Im(δ_k·conj(v_k))/Σσ_k², twice the area of the polygon v: the angle by which the cycle fails to close
 
-σ_k² is in proportion to the side's |z|. So the box on the coefficients weighs each side as its losses do,
-and that gives deeper cuts than the paper's box on the coefficients of (w, c, s).
+1/σ_k² is in proportion to what |δ_k|² costs in losses. So the box on the coefficients weighs each side as
+the objective does, and that gives deeper cuts than the paper's box on the coefficients of (w, c, s).
 """
 
 import signal
@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from strongopf.arrays import Complexes, Floats
-from strongopf.conic import Block
+from strongopf.conic import Block, Solution
 from strongopf.conic.backends import SCS_INTERRUPTED
 from strongopf.locks import SIGINT_LOCK
 from strongopf.network import forms
@@ -36,6 +36,8 @@ LOOSE = 30.0
 SCS_SETTINGS = {"eps_abs": 1e-3, "eps_rel": 1e-3, "max_iters": 200, "verbose": False}
 #: Added to the shift, relative to the largest eigenvalue, for the rounding in the least one.
 CLEARANCE = 1e-10
+#: No loss is taken as cheaper than this share of the typical price, or one free side would blunt a cut.
+LEAST_PRICE = 0.03
 
 
 class CycleSDP:
@@ -46,10 +48,9 @@ class CycleSDP:
     def __init__(self, relaxation: Relaxation, workers: Workers[Any]) -> None:
         self.relaxation, self.workers, self.sides = relaxation, workers, Sides.of(relaxation.lifting)
 
-    def __call__(self, x: Floats) -> Block:
-        sides, lifting = self.sides, self.relaxation.lifting
-        length = np.abs(lifting.z[sides.pair])
-        share = length / sides.total(length)
+    def __call__(self, solution: Solution) -> Block:
+        sides, lifting, x = self.sides, self.relaxation.lifting, solution.x
+        share = self._shares(solution)
         level, step, lean = self._forms(x, share)
         at = lifting.quantities(x)[sides.pair]
         levels, steps, leans = (forms.evaluate(form, at) for form in (level, step, lean))
@@ -64,8 +65,17 @@ class CycleSDP:
                 cuts.append((k, -_combination(alpha, sigma[k], level[k], step[k], lean[k]), 0.0))
         return sides.rows("cycle_sdp", lifting, cuts)
 
+    def _shares(self, solution: Solution) -> Floats:
+        """Each side's part of its cycle, in inverse proportion to what |δ|² costs there in losses."""
+        sides, z = self.sides, self.relaxation.lifting.z[self.sides.pair]
+        prices = self.relaxation.multipliers(solution)
+        real, reactive = (np.abs(prices[name][[sides.here, sides.there]]).mean(axis=0) for name in "pq")
+        floor = LEAST_PRICE * self.relaxation.estimate.price
+        ease = np.abs(z) ** 2 / (real * np.abs(z.real) + reactive * np.abs(z.imag) + floor * np.abs(z))
+        return np.asarray(ease / sides.total(ease))
+
     def _forms(self, x: Floats, share: Floats) -> tuple[Floats, Floats, Complexes]:
-        """|v_k|², |δ_k|² and δ_k·conj(v_k) on each side. V* closes each cycle by giving each side its share."""
+        """|v_k|², |δ_k|² and δ_k·conj(v_k) on each side. Each side gives its `share` to close V*."""
         sides, lifting = self.sides, self.relaxation.lifting
         tau, z, sign = lifting.tau[sides.pair], lifting.z[sides.pair], np.where(sides.forward, 1, -1)
         angle = np.angle(self.relaxation.products(x)[sides.pair])

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Protocol
 
-from strongopf.arrays import Floats
 from strongopf.conic import Block, Solution
 from strongopf.options import Options
 from strongopf.relax.relaxation import Relaxation
@@ -17,8 +16,8 @@ class Separator(Protocol):
     def implied_by_sdp(self) -> bool:
         """See `Relaxation.add`."""
 
-    def __call__(self, x: Floats) -> Block:
-        """Rows that hold at every feasible point and that `x` breaks. There may be none."""
+    def __call__(self, solution: Solution) -> Block:
+        """Rows that hold at every feasible point and that `solution.x` breaks. There may be none."""
 
 
 class Driver(Protocol):
@@ -47,7 +46,7 @@ def cut(
         if solution.status not in ("solved", "stopped") or (run.options.gap is not None and run.closed):
             break
         with run.stage("separation"):
-            blocks = [separate(solution.x) for separate in separators]
+            blocks = [separate(solution) for separate in separators]
         if not (found := sum(map(len, blocks))):
             break
         for separator, block in zip(separators, blocks, strict=True):

@@ -34,7 +34,7 @@ class Sides:
         return np.bincount(self.cycle, values).astype(float)[self.cycle]
 
     def rows(self, name: str, lifting: Lifting, cuts: list[tuple[slice, Floats, float]]) -> Block:
-        """One row for each (span, forms, rhs): the forms, one on each side of the span, sum to at most rhs."""
+        """One row for each (span, forms, rhs): the forms, one for each side, sum to at most rhs."""
         if not cuts:
             return Block.of(name, Cone.NONNEGATIVE, [], [])
         spans, forms, rhs = zip(*cuts, strict=True)

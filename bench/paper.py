@@ -1,0 +1,136 @@
+"""The tables of docs/paper.md.
+
+    python bench/paper.py [gaps] [pglib] [robustness] [timing]
+
+With no name it makes all four. The first three resume from bench/runs/. `timing` needs an idle machine.
+"""
+
+import sys
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from common import PAPER_CASES, POLISH_CASES, markdown, pglib, publish, reference, sweep, yardstick
+
+import strongopf
+from strongopf.case import Case
+from strongopf.case import columns as col
+from strongopf.options import gap_percent
+
+PAGE = "docs/paper.md"
+METHODS = "socp", "socpa", "s34a", "ssdp"
+SMALL_CASES = [name for name in PAPER_CASES if name not in POLISH_CASES]
+SEEDS = range(10)
+Runs = dict[str, dict[str, Any]]
+
+
+def measure(key: str) -> dict[str, Any]:
+    """`key` is CASE.METHOD or CASE.METHOD.SEED. `bounds` has the bound after each stage."""
+    name, method, *seed = key.split(".")
+    case, began = strongopf.load(name), time.process_time()
+    result = strongopf.solve(perturbed(case, int(*seed)) if seed else case, method, explain=False)
+    return {
+        "status": result.status,
+        "cost": result.upper_bound,
+        "bounds": {each.stage: each.lower_bound for each in reversed(result.rounds)}
+        | {method: result.lower_bound},
+        "failed": any(note.startswith("no solver") for note in result.notes),
+        "cpu_seconds": time.process_time() - began,
+    }
+
+
+def perturbed(case: Case, seed: int) -> Case:
+    """Each bus's load times a factor of its own, drawn evenly from 0.95 to 1.05."""
+    bus = case.bus.copy()
+    bus[:, [col.PD, col.QD]] *= np.random.default_rng(seed).uniform(0.95, 1.05, (len(bus), 1))
+    return replace(case, bus=bus)
+
+
+def run(
+    names: list[str], methods: tuple[str, ...] = ("ssdp", "s34a"), suffixes: tuple[str, ...] = ("",)
+) -> Runs:
+    return sweep("paper", [f"{n}.{m}{s}" for m in methods for n in names for s in suffixes], measure)
+
+
+def gaps_of(runs: Runs, name: str, suffix: str = "") -> list[float] | None:
+    """By method, from the best dispatch; None without one. s34a passes through socp and socpa on its way."""
+    cuts, envelopes = runs[f"{name}.ssdp{suffix}"], runs[f"{name}.s34a{suffix}"]
+    costs = [each["cost"] for each in (cuts, envelopes) if each["cost"] is not None]
+    bounds = cuts["bounds"] | envelopes["bounds"]
+    return [gap_percent(min(costs), bounds[method]) for method in METHODS] if costs else None
+
+
+def gaps() -> None:
+    runs, theirs = run(PAPER_CASES), reference("paper_gaps")
+    table = {name: [gaps_of(runs, name), [theirs[name][m] for m in METHODS]] for name in PAPER_CASES}
+    table["mean"] = np.mean(list(table.values()), axis=0)
+    rows = [
+        [name, *(f"{a:.3f} ({b:.2f})" for a, b in zip(*both, strict=True))] for name, both in table.items()
+    ]
+    publish(PAGE, "gaps", markdown(["case", *(f"`{method}`" for method in METHODS)], rows))
+
+
+def robustness() -> None:
+    suffixes = tuple(f".{seed}" for seed in SEEDS)
+    runs, rows = run(SMALL_CASES, suffixes=suffixes), []
+    for name in SMALL_CASES:
+        solved = [found for suffix in suffixes if (found := gaps_of(runs, name, suffix))]
+        proved = [
+            sum(runs[f"{name}.{m}{s}"]["status"] == "infeasible" for s in suffixes) for m in METHODS[2:]
+        ]
+        means = [f"{mean:.3f}" for mean in np.mean(solved, axis=0)] if solved else ["-"] * len(METHODS)
+        rows.append([name, len(solved), *means, *proved])
+    header = [
+        "case",
+        "dispatched",
+        *(f"`{m}`" for m in METHODS),
+        *(f"infeasible by `{m}`" for m in METHODS[2:]),
+    ]
+    publish(PAGE, "robustness", markdown(header, rows))
+
+
+def pglib_table() -> None:
+    published = pglib(300)
+    runs, rows, differences = run(list(published), ("qc", "ssdp", "s34a")), [], {}
+    for name, theirs in published.items():
+        qc = gap_percent(runs[f"{name}.qc"]["cost"], runs[f"{name}.qc"]["bounds"]["qc"])
+        differences[name] = abs(qc - theirs.qc_gap)
+        figures = (f"{gap:.2f}" for gap in (*gaps_of(runs, name), qc, theirs.qc_gap))
+        rows.append([name.removeprefix("pglib_opf_"), *figures])
+    failures = sum(each["failed"] or each["status"] not in ("optimal", "feasible") for each in runs.values())
+    worst = max(differences, key=differences.get)
+    summary = (
+        f"Runs that ended without a dispatch or with a failed solve: {failures} of {len(runs)}. "
+        f"`qc` is within 0.1 points of the\npublished gap on {sum(d <= 0.1 for d in differences.values())} of "
+        f"{len(published)} cases; the largest difference is {differences[worst]:.2f}, on `{worst}`."
+    )
+    header = ["case", *(f"`{method}`" for method in METHODS), "`qc`", "published QC"]
+    publish(PAGE, "pglib", f"{summary}\n\n{markdown(header, rows)}")
+
+
+def timing() -> None:
+    case, rows = strongopf.load("case3375wp"), []
+    unit = yardstick(case).seconds
+    for method, stage in ("ssdp", "separation"), ("socpa", "tightening"), ("s34a", None):
+        two = strongopf.solve(case, method, jobs=2).seconds
+        rows.append([f"`{method}`", f"{two['total']:.1f} s", f"{two['total'] / unit:.1f}", "", "", "", ""])
+        if stage:
+            one = strongopf.solve(case, method, jobs=1).seconds
+            rows[-1][3:] = (
+                stage,
+                f"{one[stage]:.1f} s",
+                f"{two[stage]:.1f} s",
+                f"{one[stage] / two[stage]:.2f}",
+            )
+    header = "method", "two workers", "yardsticks", "stage", "with one", "with two", "speed-up"
+    publish(PAGE, "timing", f"One yardstick is {unit:.1f} s.\n\n{markdown(header, rows)}")
+
+
+TABLES = {"gaps": gaps, "pglib": pglib_table, "robustness": robustness, "timing": timing}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(TABLES):
+        raise SystemExit(__doc__)
+    for table in sys.argv[1:] or TABLES:
+        TABLES[table]()
