@@ -73,8 +73,8 @@ def latency() -> None:
         "docs/embedding.md",
         "latency",
         f"{table}\n\nThe gaps were {min(gaps):.3f}% to {max(gaps):.3f}%, and {cone_solves} of the {STEPS}"
-        " steps needed a cone solve. Every certificate verified against its\nchanged case. Warm and cold costs"
-        f" differed by at most {max(differences):.0e} of the cost.",
+        " steps needed a cone solve. Every certificate verified against its\nchanged case. Warm and cold"
+        f" costs differed by at most {max(differences):.0e} of the cost.",
     )
 
 

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from numbers import Real
 from typing import Unpack
 
@@ -18,8 +20,8 @@ from strongopf.local import ipopt
 from strongopf.local.dispatch import Dispatch
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess
-from strongopf.methods.strong import strong, strong_relaxation
-from strongopf.network import Network, build_network
+from strongopf.methods.strong import solve_strong, strong
+from strongopf.network import Multipliers, Network, build_network
 from strongopf.network.graph import Graph
 from strongopf.options import OPTIMAL_GAP_PERCENT, Options
 from strongopf.result import Result
@@ -29,6 +31,15 @@ from strongopf.solving import execute
 GAP_GROWTH = 0.02
 #: A warm start that needs as many iterations as a cold one has gone astray.
 WARM_START = ipopt.FAST | {"max_iter": 50}
+#: Loads swing back and outages end, so an earlier certificate often spares a cone solve.
+KEPT_CERTIFICATES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Kept:
+    proof: Proof
+    network: Network
+    gap: float  #: that the full solve behind it reached; −inf if there was none
 
 
 @dataclass(frozen=True)
@@ -40,12 +51,24 @@ class _Memory:
     """
 
     dispatch: tuple[Dispatch, Network] | None = None
-    proof: tuple[Proof, Network] | None = None
+    certificates: tuple[_Kept, ...] = ()  #: first the one that served last
     refutation: tuple[Proof, Network] | None = None  #: the last proof of infeasibility
     graph: tuple[Graph, Network] | None = None
-    #: The gap that the latest certificate gave when it was new, and the least that any gave.
-    last_gap: float = -np.inf
-    least_gap: float = np.inf
+    least_gap: float = np.inf  #: that any full solve reached
+
+    def carried(self, network: Network) -> Iterator[tuple[_Kept, Proof]]:
+        """Each certificate that holds for this network with no factorisation."""
+        for kept in self.certificates:
+            if proof := carry_proof(kept.proof, kept.network, network):
+                yield kept, proof
+
+    def multipliers(self, network: Network) -> Multipliers:
+        """Those that served last, in this network's order and yet to be checked."""
+        if not self.certificates:
+            return {}
+        return carry_multipliers(
+            self.certificates[0].proof.multipliers, self.certificates[0].network, network
+        )
 
 
 class Dispatcher:
@@ -90,7 +113,7 @@ class Dispatcher:
         return result
 
     def bound(self, **changes: Unpack[Changes]) -> float:
-        """A proved lower bound on the cost with these `Changes`, from the kept certificate and no solver.
+        """A proved lower bound on the cost with these `Changes`, from a kept certificate and no solver.
 
         It is inf if the data are proved infeasible. Before any `solve` it is true but weak.
         """
@@ -98,10 +121,9 @@ class Dispatcher:
         network = changed_network(self._network, self.case, changed_case(self.case, changes))
         if _refutation(memory, network):
             return math.inf
-        if memory.proof is None:
-            return prove(network, {}).bound(network)
-        proof = carry_proof(*memory.proof, network) or _proved_again(*memory.proof, network)
-        return proof.bound(network)
+        for _, proof in memory.carried(network):
+            return proof.bound(network)
+        return prove(network, memory.multipliers(network)).bound(network)
 
     def reset(self) -> None:
         """Forget every earlier step, so that the next is solved cold."""
@@ -117,38 +139,48 @@ class _Step:
     def __init__(self, memory: _Memory, gap_growth: float) -> None:
         self.memory, self.gap_growth = memory, gap_growth
         self.renewed = False  #: whether the method ran to its end on this step's data
+        self.reused: tuple[_Kept, Proof] | None = None  #: the kept certificate that has proved most
 
     def __call__(self, run: Run) -> None:
         memory, network = self.memory, run.network
         if memory.graph and same_branches(memory.graph[1], network):
             run.graph = memory.graph[0]
-        with run.timing("certificate"):
-            carried = memory.proof and carry_proof(*memory.proof, network)
-            if refutation := _refutation(memory, network):
-                _offer(run, refutation, np.inf)
-            elif carried:
-                _offer(run, carried, carried.bound(network))
-        if refutation:
+        if refutation := _refutation(memory, network):
+            _offer(run, refutation, np.inf)
             run.record("certificate")
+        carried = memory.carried(network)
+        self._reuse(run, islice(carried, 1))
 
         dispatch = self._start_warm(run)
-        if memory.proof and not carried:  # this takes factorisations, so the dispatch comes first
+        if memory.certificates and not self.reused:  # this takes factorisations, so the dispatch came first
             with run.stage("certificate"):
-                run.offer_multipliers(
-                    carry_multipliers(memory.proof[0].multipliers, memory.proof[1], network)
-                )
+                run.offer_multipliers(memory.multipliers(network))
         if dispatch is None:
             strong(run)
             self.renewed = True
             return
         if self._gap_has_grown(run):
-            with run.stage("prices"):
-                run.offer_multipliers(dispatch.multipliers(network))
-            run.record("prices")
+            self._reuse(run, carried)
         if self._gap_has_grown(run):
-            relaxation = strong_relaxation(run, Guess.of(network, dispatch))
-            run.solve(relaxation, "strong", cuts=len(run.graph.triangles))
+            self._offer_prices(run, dispatch)
+        if self._gap_has_grown(run):
+            solve_strong(run, Guess.of(network, dispatch))
             self.renewed = True
+
+    def _reuse(self, run: Run, carried: Iterable[tuple[_Kept, Proof]]) -> None:
+        with run.timing("certificate"):
+            for kept, proof in carried:
+                _offer(run, proof, proof.bound(run.network))
+                if run.proof is proof:
+                    self.reused = kept, proof
+
+    def _offer_prices(self, run: Run, dispatch: Dispatch) -> None:
+        """The dispatch's own multipliers, repaired only while they may yet spare the cone solve."""
+        enough = max(self.memory.least_gap + self.gap_growth, OPTIMAL_GAP_PERCENT)
+        useless = dispatch.cost - abs(dispatch.cost) * enough / 100 if np.isfinite(enough) else -np.inf
+        with run.stage("prices"):
+            run.offer_multipliers(dispatch.multipliers(run.network), useless=useless)
+        run.record("prices")
 
     def _start_warm(self, run: Run) -> Dispatch | None:
         if self.memory.dispatch is None:
@@ -168,16 +200,23 @@ class _Step:
             run.note("the warm start did not converge, so this step was solved cold")
         return found if converged else None
 
-    def _gap_has_grown(self, run: Run) -> bool:
-        """Past the least gap that a new certificate gave, unless the latest one did no better.
+    @property
+    def _usual_gap(self) -> float:
+        """That of the full solve behind the certificate in use."""
+        if self.reused:
+            return self.reused[0].gap
+        return self.memory.certificates[0].gap if self.memory.certificates else -np.inf
 
-        The latest alone would not do as the mark: one hard step would excuse a wide gap on easy ones.
+    def _gap_has_grown(self, run: Run) -> bool:
+        """Past the least gap of any full solve, unless the one behind this certificate did no better.
+
+        That one alone would not do as the mark: a hard step would excuse a wide gap on easy ones.
         """
         gap, memory = run.gap_percent, self.memory
         return not (
             gap <= OPTIMAL_GAP_PERCENT
             or (np.isfinite(memory.least_gap) and gap <= memory.least_gap + self.gap_growth)
-            or (np.isfinite(gap) and abs(gap - memory.last_gap) <= self.gap_growth)
+            or (np.isfinite(gap) and abs(gap - self._usual_gap) <= self.gap_growth)
         )
 
     def memory_after(self, run: Run) -> _Memory:
@@ -189,21 +228,23 @@ class _Step:
         if run.proof and run.certified_bound == np.inf:
             return replace(memory, refutation=(run.proof, network))
         # Without a dispatch the multipliers may be those of a nearly infeasible case, and of no use later.
-        if run.proof and np.isfinite(run.certified_bound) and (run.dispatch or memory.proof is None):
-            memory = replace(memory, proof=(run.proof, network))
-        if self.renewed and np.isfinite(gap := run.gap_percent):
-            memory = replace(memory, last_gap=gap, least_gap=min(memory.least_gap, gap))
-        return memory
+        if not (run.proof and np.isfinite(run.certified_bound)) or (memory.certificates and not run.dispatch):
+            return memory
+        gap, others = self._usual_gap, memory.certificates
+        if self.renewed and run.dispatch:
+            gap = run.gap_percent
+            memory = replace(memory, least_gap=min(memory.least_gap, gap))
+        first = _Kept(run.proof, network, gap)
+        if self.reused and run.proof is self.reused[1]:
+            first = replace(self.reused[0], gap=gap)
+            others = tuple(kept for kept in others if kept is not self.reused[0])
+        return replace(memory, certificates=(first, *others)[:KEPT_CERTIFICATES])
 
 
 def _refutation(memory: _Memory, network: Network) -> Proof | None:
     """The last proof of infeasibility, if it holds for this network too."""
     proof = memory.refutation and carry_proof(*memory.refutation, network)
     return proof if proof and proof.shows_infeasible(network) else None
-
-
-def _proved_again(proof: Proof, old: Network, new: Network) -> Proof:
-    return prove(new, carry_multipliers(proof.multipliers, old, new))
 
 
 def _offer(run: Run, proof: Proof, bound: float) -> None:

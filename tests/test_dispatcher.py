@@ -91,6 +91,14 @@ def test_cones_are_solved_only_once_the_gap_has_grown(dispatcher):
     assert not used_cones(dispatcher.solve(**loads(1.05)))
 
 
+def test_an_earlier_certificate_serves_again_when_its_data_return(dispatcher):
+    steps = loads(0.7), STEPS["branch outage"], loads(0.9), {}
+    first = [dispatcher.solve(**step) for step in steps]
+    again = [dispatcher.solve(**step) for step in steps]
+    assert any(map(used_cones, first)) and not any("prices" in each.seconds for each in again)
+    assert dispatcher.bound() == pytest.approx(again[-1].lower_bound)
+
+
 def test_one_hard_step_does_not_excuse_wide_gaps_afterwards(dispatcher):
     usual = dispatcher.solve().gap_percent
     assert dispatcher.solve(**loads(1.12)).gap_percent > usual + 2 * dispatcher.gap_growth

@@ -56,7 +56,7 @@ def run_batch(
         gap_growth, time_limit, solver, flow_limit, objective: for each worker's `Dispatcher`.
         callback: called once at the start, and after each row is written.
     """
-    if jobs is not None and not (isinstance(jobs, Integral) and jobs >= 1):
+    if jobs is not None and not (isinstance(jobs, int | Integral) and jobs >= 1):
         raise InputError(f"jobs must be a whole number, 1 or more, not {jobs!r}")
     if jobs is not None and scheduler is not None:
         raise InputError("a scheduler's workers decide how many jobs run: leave out either jobs or scheduler")

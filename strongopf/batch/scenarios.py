@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Scenario:
             elif keyword.endswith("_status"):
                 values = (values > 0).astype(float)
             for row, value in self.edits.get(keyword, {}).items():
-                if not (isinstance(row, Integral) and 0 <= row < len(values)):
+                if not (isinstance(row, int | np.integer) and 0 <= row < len(values)):
                     raise InputError(f"{keyword} has no row {row!r}; its rows are 0 to {len(values) - 1}")
                 values[row] = value
             changes[keyword] = values
@@ -68,11 +68,11 @@ class Scenario:
 
 def perturbations(count: int = 10, spread_percent: float = 5.0, seed: int = 0) -> list[Scenario]:
     """Each bus's load moved at random, at the same power factor. The defaults are the paper's."""
-    if not (isinstance(count, Integral) and 1 <= count <= 10**7):
+    if not (isinstance(count, int | np.integer) and 1 <= count <= 10**7):
         raise InputError(f"count must be a whole number from 1 to 10,000,000, not {count!r}")
-    if not (isinstance(spread_percent, Real) and 0 <= spread_percent <= 100):
+    if not (isinstance(spread_percent, int | float | Real) and 0 <= spread_percent <= 100):
         raise InputError(f"spread must be a percentage from 0 to 100, not {spread_percent!r}")
-    if not (isinstance(seed, Integral) and 0 <= seed < 2**32):
+    if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**32):
         raise InputError(f"seed must be a whole number from 0 to {2**32 - 1}, not {seed!r}")
     return [
         Scenario(f"random-{number}", spread_percent=spread_percent, seed=(seed, number))
