@@ -2,9 +2,10 @@
 
 import argparse
 import logging
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
 
 from strongopf.cli import exits
@@ -80,7 +81,8 @@ def _solve(arguments: argparse.Namespace, began: float) -> "Result":
     from strongopf.solving import Interrupted, solve
 
     options = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
-    with progress() as callback:
+    # SCS prints a line when it is interrupted, and standard output may be meant for the JSON alone.
+    with progress() as callback, redirect_stdout(sys.stderr):
         start = time.monotonic()
         case = load_case(arguments.case, arguments)
         loaded = time.monotonic()

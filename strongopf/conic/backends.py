@@ -1,16 +1,18 @@
 """One function for each solver: the same program in, the same answer out. Each imports its own."""
 
+import ctypes
 import signal
 import time
-from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
+from functools import cache
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from strongopf.arrays import Floats
 from strongopf.conic.program import ConeProgram, dimensions, stack
+from strongopf.interrupts import HeldInterrupt
 from strongopf.locks import SIGINT_LOCK
 
 #: `stopped` is an iterate short of the tolerance, whose multipliers may still prove something.
@@ -40,10 +42,12 @@ class Answer(NamedTuple):
 
 
 ECOS_INTERRUPTED = -4
-# Optimal and infeasible, each also "close to"; then the iteration limit and two numerical troubles,
-# after which ECOS returns its best iterate.
+#: After these it returns at once: its vectors are still scaled, and its SIGINT handler is still in place.
+ECOS_ABORTED = -3, -7
+# Optimal and infeasible, each also "close to"; then the iteration limit and numerical trouble, after
+# which ECOS returns its best iterate.
 ECOS_STATUS: dict[int, Status] = {0: "solved", 10: "solved", 1: "infeasible", 11: "infeasible"}
-ECOS_STATUS |= {-1: "stopped", -2: "stopped", -3: "stopped"}
+ECOS_STATUS |= {-1: "stopped", -2: "stopped"}
 #: Refinement steps cost as much as the factorisation, and more of them buy no better multipliers.
 REFINEMENTS = 2
 #: A solver that stalls within this relative gap has multipliers as good as another would find.
@@ -73,15 +77,38 @@ def solve_ecos(program: ConeProgram, settings: Settings) -> Answer:
                 max_iters=150,
                 nitref=REFINEMENTS,
             )
-        info = answer["info"]
-        if info["exitFlag"] != ECOS_INTERRUPTED:
+            info = answer["info"]
+            interrupted = _ecos_was_interrupted(info["exitFlag"])
+        if interrupted:  # pass the signal on to its owner; if that lets the program go on, so does the solve
+            signal.raise_signal(signal.SIGINT)
+        if not interrupted or info["exitFlag"] == 0:
             break
-        # Pass the signal on to its owner. If that lets the program go on, so does the solve.
-        signal.raise_signal(signal.SIGINT)
     status = ECOS_STATUS.get(info["exitFlag"], "failed")
     return Answer(
         status, answer["x"], np.concatenate([answer["y"], answer["z"]]), info["iter"], info["infostring"]
     )
+
+
+def _ecos_was_interrupted(flag: int) -> bool:
+    """Also gives the SIGINT handler back, if ECOS did not.
+
+    Once near the optimum, ECOS answers Ctrl-C with "close to optimal", and only its C interface tells.
+    """
+    library = _ecos_library()
+    if library is None:
+        return flag == ECOS_INTERRUPTED
+    if flag in ECOS_ABORTED:
+        library.remove_ctrlc()
+    return bool(library.check_ctrlc())
+
+
+@cache
+def _ecos_library() -> Any:
+    """None where the build does not export those functions, as on Windows."""
+    import _ecos
+
+    library = ctypes.CDLL(_ecos.__file__)
+    return library if hasattr(library, "check_ctrlc") and hasattr(library, "remove_ctrlc") else None
 
 
 SCS_INTERRUPTED = -5
@@ -92,29 +119,33 @@ SCS_ITERATIONS = 50_000
 
 
 def solve_scs(program: ConeProgram, settings: Settings) -> Answer:
-    import scs
-
     blocks = program.ordered()
     matrix, rhs = stack(blocks, len(program))
     tolerance = max(settings.tolerance, SCS_TOLERANCE)
-    while True:
-        with SIGINT_LOCK:  # SCS swaps the SIGINT handler too
-            answer = scs.SCS(
-                {"A": matrix, "b": rhs, "c": program.cost - program.margin},
-                dimensions(blocks),
-                verbose=False,
-                eps_abs=tolerance,
-                eps_rel=tolerance,
-                max_iters=SCS_ITERATIONS,
-                time_limit_secs=settings.seconds_left if np.isfinite(settings.deadline) else 0.0,
-            ).solve()
-        info = answer["info"]
-        if info["status_val"] != SCS_INTERRUPTED:
-            break
-        signal.raise_signal(signal.SIGINT)
+    answer = call_scs(
+        {"A": matrix, "b": rhs, "c": program.cost - program.margin},
+        dimensions(blocks),
+        eps_abs=tolerance,
+        eps_rel=tolerance,
+        max_iters=SCS_ITERATIONS,
+        time_limit_secs=settings.seconds_left if np.isfinite(settings.deadline) else 0.0,
+    )
+    info = answer["info"]
     return Answer(
         SCS_STATUS.get(info["status_val"], "failed"), answer["x"], answer["y"], info["iter"], info["status"]
     )
+
+
+def call_scs(data: dict[str, Any], cones: dict[str, Any], **options: float) -> Any:
+    """SCS's own answer. It swaps the SIGINT handler as ECOS does, so Ctrl-C is passed on in the same way."""
+    import scs
+
+    while True:
+        with SIGINT_LOCK:
+            answer = scs.SCS(data, cones, verbose=False, **options).solve()
+        if answer["info"]["status_val"] != SCS_INTERRUPTED:
+            return answer
+        signal.raise_signal(signal.SIGINT)
 
 
 CLARABEL_STATUS: dict[str, Status] = {
@@ -162,44 +193,18 @@ def solve_clarabel(program: ConeProgram, settings: Settings) -> Answer:
     solver = clarabel.DefaultSolver(
         sparse.csc_matrix((n, n)), program.cost - program.margin, matrix, rhs, cones, options
     )
-    with _Watch(settings.deadline) as watch:
-        solver.set_termination_callback(watch.should_stop)
+    last = time.monotonic()
+
+    def should_stop(_: object) -> bool:
+        """Before the iteration that would pass the deadline."""
+        nonlocal last
+        before, last = last, time.monotonic()
+        return interrupt.pending or 2 * last - before >= settings.deadline
+
+    with HeldInterrupt() as interrupt:
+        solver.set_termination_callback(should_stop)
         answer = solver.solve()
     z = np.empty(len(rhs))
     z[order] = answer.z
     name = str(answer.status)
     return Answer(CLARABEL_STATUS.get(name, "failed"), np.array(answer.x), z, answer.iterations, name)
-
-
-class _Watch:
-    """Stops Clarabel before the iteration that would pass the deadline, or on an exception from a signal.
-
-    Clarabel prints and then drops whatever its callback raises. A generator takes the exception inside
-    its own `try`, which the first instruction of a plain function could not.
-    """
-
-    def __init__(self, deadline: float) -> None:
-        self._error: BaseException | None = None
-        steps = self._steps(deadline)
-        next(steps)
-        self.should_stop = steps.send
-
-    def _steps(self, deadline: float) -> Generator[bool, object, None]:
-        now = last = time.monotonic()
-        try:
-            while 2 * now - last < deadline:
-                yield False
-                last, now = now, time.monotonic()
-        except GeneratorExit:
-            raise
-        except BaseException as error:
-            self._error = error
-        while True:
-            yield True
-
-    def __enter__(self) -> "_Watch":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._error is not None:
-            raise self._error

@@ -169,7 +169,8 @@ def _stepper(
         h,
         np.append(np.zeros(n), b)[order],
         floor[order],
-        *np.pad(ranges, ((0, 0), (0, len(b))))[:, order],
+        np.pad(ranges[0], (0, len(b)))[order],
+        np.pad(ranges[1], (0, len(b)))[order],
         linear,
     )
 
@@ -201,6 +202,6 @@ def _merged(program: ConeProgram, cone: Cone) -> Block:
         if sizes.max(initial=0) > 4 or any(block.cone == Cone.SEMIDEFINITE for block in program.blocks):
             raise ValueError("only second-order cones of up to four rows can be stepped together")
         row += np.repeat(np.cumsum(4 - sizes) - (4 - sizes), sizes)
-        rhs = np.bincount(row, rhs, 4 * len(sizes))
+        rhs = np.bincount(row, rhs, 4 * len(sizes)).astype(float)
     sizes_of = 4 if cone == Cone.SECOND_ORDER else ()
     return Block.of(cone.name, cone, [Entries(row[entries.row], entries.col, entries.data)], rhs, sizes_of)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from strongopf._kernels import csc
-from strongopf.arrays import Floats, Ints, Sparse
+from strongopf.arrays import Array, Floats, Ints, Sparse
 
 
 class Cone(IntEnum):
@@ -54,11 +54,12 @@ class Block:
     ) -> "Block":
         """`rhs` has one number for each row. A single number for `sizes` is the size of every cone."""
         right = np.array(rhs, float).ravel()
-        parts = [np.broadcast_arrays(*part) for part in entries] or [np.zeros((3, 0))]
-        row, column, value = (
-            np.concatenate([part[k].ravel() for part in parts], dtype=kind, casting="unsafe")
-            for k, kind in enumerate((np.int64, np.int64, np.float64))
-        )
+        parts = [np.broadcast_arrays(*part) for part in entries] or [np.broadcast_arrays([], [], [])]
+
+        def joined(k: int, kind: type) -> Array:
+            return np.concatenate([part[k].ravel() for part in parts], dtype=kind, casting="unsafe")
+
+        row, column, value = joined(0, np.int64), joined(1, np.int64), joined(2, np.float64)
         size = np.array(sizes, np.int64)
         spans = size * (size + 1) // 2 if cone == Cone.SEMIDEFINITE else size
         if size.ndim == 0:

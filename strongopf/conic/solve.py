@@ -71,7 +71,10 @@ def solve(program: ConeProgram, settings: Settings | None = None, fall_back: boo
 def _attempt(name: str, program: ConeProgram, settings: Settings) -> Answer:
     try:
         answer: Answer = getattr(backends, f"solve_{name}")(program, settings)
-    except (ImportError, ValueError, RuntimeError) as error:
+    except Exception as error:
+        # Clarabel raises the bare class. Any other kind is a bug, or comes from the host's signal handler.
+        if not (type(error) is Exception or isinstance(error, ImportError | ValueError | RuntimeError)):
+            raise
         return Answer("failed", np.zeros(0), np.zeros(0), 0, str(error))
     if answer.status == "infeasible":
         answer = answer._replace(x=np.zeros(len(program)))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from strongopf.arrays import Bools
+from strongopf.interrupts import HeldInterrupt
 from strongopf.local.dispatch import Dispatch, Iterate, Point
 from strongopf.local.newton import Newton
 from strongopf.local.problem import Problem
@@ -138,7 +139,8 @@ class Search:
             if not granted:
                 return None, False
             try:
-                x, info = nlp.solve(np.concatenate([start.va, start.vm, start.y]), **duals)
+                with problem.interrupt:
+                    x, info = nlp.solve(np.concatenate([start.va, start.vm, start.y]), **duals)
             finally:  # inside the turn, as freeing a solved problem calls MUMPS too
                 nlp.close()
         log.debug("Ipopt: %s", info["status_msg"].decode())
@@ -152,23 +154,33 @@ class Search:
 def _turn(deadline: float) -> Iterator[bool]:
     """Wait for the process's one Ipopt, but not past the deadline."""
     granted = IPOPT_LOCK.acquire(timeout=max(deadline - time.monotonic(), 0) if np.isfinite(deadline) else -1)
+    if not granted:
+        yield False
+        return
+    # cyipopt logs the name of every callback as INFO, which would flood a host's log.
+    logger = logging.getLogger("cyipopt")
     try:
-        yield granted
+        logger.addFilter(_is_warning)
+        yield True
     finally:
-        if granted:
-            IPOPT_LOCK.release()
+        logger.removeFilter(_is_warning)
+        IPOPT_LOCK.release()
+
+
+def _is_warning(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.WARNING
 
 
 class _Timed(Problem):
-    """The problem with a callback that stops Ipopt before the iteration that would pass the deadline."""
+    """The problem with a callback that stops Ipopt on Ctrl-C, or before it would pass the deadline."""
 
     def __init__(self, network: Network, watched: Bools, search: Search) -> None:
         super().__init__(network, watched)
-        self.search, self.last = search, time.monotonic()
+        self.search, self.last, self.interrupt = search, time.monotonic(), HeldInterrupt()
 
     def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
         search = self.search
         search.iterations += iteration > 0
         before, self.last = self.last, time.monotonic()
         search.out_of_time = 2 * self.last - before >= search.deadline
-        return not search.out_of_time
+        return not (search.out_of_time or self.interrupt.pending)

@@ -76,7 +76,8 @@ class Condensed:
             diagonal[: 2 * n],
             -DUAL_REGULARISATION - np.bincount(self.fed, self._yield, 2 * n),
         ]
-        self._factors = np.bincount(self._slots, np.concatenate(values), 16 * len(self.row)).reshape(-1, 16)
+        summed = np.bincount(self._slots, np.concatenate(values), 16 * len(self.row))
+        self._factors = np.asarray(summed, float).reshape(-1, 16)
         return blocks.factorise(self.start, self.row, self._factors) == 2 * n
 
     def solve(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:

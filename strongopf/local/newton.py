@@ -109,7 +109,7 @@ class Newton:
         self.dual, self.prices = np.maximum(dual, WARM_BARRIER / self.slack), weights[: self.balances]
 
     def _room(self, rows: Floats) -> Floats:
-        return self.sign * (self.limit - np.append(self.x, rows[self.balances :])[self.which])
+        return np.asarray(self.sign * (self.limit - np.append(self.x, rows[self.balances :])[self.which]))
 
     def _gather(self, values: Floats) -> Floats:
         """From one number for each side of a limit to one for each variable and limit row."""

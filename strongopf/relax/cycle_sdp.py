@@ -11,7 +11,6 @@ few iterations. Let V* be the voltages nearest the relaxed point, v = V/V*, and 
 the objective does, and that gives deeper cuts than the paper's box on the coefficients of (w, c, s).
 """
 
-import signal
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,7 @@ from scipy import sparse
 
 from strongopf.arrays import Complexes, Floats
 from strongopf.conic import Block, Solution
-from strongopf.conic.backends import SCS_INTERRUPTED
-from strongopf.locks import SIGINT_LOCK
+from strongopf.conic.backends import call_scs
 from strongopf.network import forms
 from strongopf.relax.relaxation import Relaxation
 from strongopf.relax.sides import Sides
@@ -33,7 +31,7 @@ SHALLOW = 1e-2
 #: The box on the coefficients other than those of |δ|², which is wide so that those set the scale.
 LOOSE = 30.0
 #: The cut is made exact afterwards, so a rough answer costs only a little depth.
-SCS_SETTINGS = {"eps_abs": 1e-3, "eps_rel": 1e-3, "max_iters": 200, "verbose": False}
+SCS_SETTINGS = {"eps_abs": 1e-3, "eps_rel": 1e-3, "max_iters": 200}
 #: Added to the shift, relative to the largest eigenvalue, for the rounding in the least one.
 CLEARANCE = 1e-10
 #: No loss is taken as cheaper than this share of the typical price, or one free side would blunt a cut.
@@ -137,8 +135,6 @@ def _matrices(sigma: Floats) -> Complexes:
 
 def _solve(matrices: Complexes, values: Floats) -> Floats:
     """Minimise values·alpha over a box, with Σ alpha_j·matrices[j] semidefinite."""
-    import scs
-
     count, n, _ = matrices.shape
     # SCS reads the lower triangle by columns: a diagonal entry, then √2 times (real, imaginary) under it.
     column, row = np.triu_indices(n)
@@ -150,9 +146,4 @@ def _solve(matrices: Complexes, values: Floats) -> Floats:
     box[1 : n + 1] = 1
     rows = np.hstack([np.zeros((count, 1)), -np.eye(count), -packed])
     data = {"A": sparse.csr_matrix(rows).T, "b": np.eye(1, rows.shape[1])[0], "c": values}
-    while True:
-        with SIGINT_LOCK:
-            answer = scs.SCS(data, {"bl": -box, "bu": box, "cs": [n]}, **SCS_SETTINGS).solve()
-        if answer["info"]["status_val"] != SCS_INTERRUPTED:
-            return np.array(answer["x"])
-        signal.raise_signal(signal.SIGINT)
+    return np.array(call_scs(data, {"bl": -box, "bu": box, "cs": [n]}, **SCS_SETTINGS)["x"])

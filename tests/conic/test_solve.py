@@ -79,6 +79,8 @@ def failing(how):
     def backend(program, settings):
         if how == "raises":
             raise RuntimeError("no workspace")
+        if how == "bare":
+            raise Exception("Bad input data")
         rows = sum(map(len, program.blocks))
         status, value = ("solved", np.nan) if how == "nan" else ("failed", 0.0)
         return backends.Answer(status, np.full(len(program), value), np.full(rows, value), 1, "trouble")
@@ -86,7 +88,7 @@ def failing(how):
     return backend
 
 
-@pytest.mark.parametrize("how", ["raises", "nan", "fails"])
+@pytest.mark.parametrize("how", ["raises", "bare", "nan", "fails"])
 @pytest.mark.parametrize(
     ("first", "second"), [("ecos", "clarabel"), ("clarabel", "scs"), ("scs", "clarabel")]
 )

@@ -1,3 +1,5 @@
+import logging
+import signal
 import time
 
 import numpy as np
@@ -8,6 +10,7 @@ from strongopf import load
 from strongopf.certify.repair import prove
 from strongopf.local.dispatch import Point
 from strongopf.local.ipopt import Search
+from strongopf.local.problem import Problem
 from strongopf.network import FLOW_LIMITS, build_network, watch
 from strongopf.network.equations import max_violation
 
@@ -52,3 +55,36 @@ def test_ipopt_is_quiet_and_ignores_an_options_file(tmp_path, monkeypatch, capfd
     monkeypatch.chdir(tmp_path)
     assert np.isfinite(search(build_network(load("demo"))).cost)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_hosts_log_is_not_flooded(caplog):
+    import cyipopt
+
+    with caplog.at_level(logging.INFO):
+        cyipopt.set_logging_level()
+        assert search(build_network(load("demo"))).converged
+    cyipopt.set_logging_level()
+    assert not [record for record in caplog.records if record.msg.endswith(b"_cb")]
+
+
+@pytest.mark.parametrize("callback", ["jacobianstructure", "hessianstructure", "jacobian", "hessian"])
+def test_ctrl_c_in_any_callback_stops_ipopt_and_is_raised_afterwards(monkeypatch, callback):
+    real, calls = getattr(Problem, callback), []
+
+    def interrupted(*given):
+        calls.append(None)
+        if len(calls) == 3:
+            signal.raise_signal(signal.SIGINT)
+        return real(*given)
+
+    monkeypatch.setattr(Problem, callback, interrupted)
+    before, searching = signal.signal(signal.SIGINT, signal.default_int_handler), Search(newton=False)
+    network = build_network(load("demo"))
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            for _ in range(3):
+                searching.iterations = 0
+                searching.run(network, Point.flat(network), watch.everything(network))
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler and searching.iterations < 5
+    finally:
+        signal.signal(signal.SIGINT, before)
