@@ -15,8 +15,8 @@ import numpy as np
 from strongopf.arrays import Floats, Ints
 from strongopf.conic import Block, Cone
 from strongopf.network import forms
-from strongopf.relax.region import Region
 from strongopf.relax.limits import LOOSEST_CAP
+from strongopf.relax.region import Region
 from strongopf.relax.relaxation import Relaxation
 
 
@@ -29,7 +29,8 @@ def boxed_pairs(region: Region) -> Ints:
 def flow_ranges(relaxation: Relaxation, region: Region) -> Block:
     """along and across lie in the region."""
     pairs, lifting = boxed_pairs(region), relaxation.lifting
-    rows, entries, rhs = np.arange(len(pairs)), [], []
+    rows, entries = np.arange(len(pairs)), []
+    rhs: list[Floats] = []
     for form, ends in zip(region.flow_forms(), region.split(region.ends)[1:3], strict=True):
         for sign, end in zip((-1, 1), ends, strict=True):
             entries.append(lifting.entries(len(rhs) * len(pairs) + rows, pairs, sign * form[pairs]))
@@ -45,7 +46,8 @@ def current_envelopes(relaxation: Relaxation, region: Region) -> Block:
         _planes(form[pairs], ends[:, pairs], u, np.abs(tau) ** -2)
         for form, ends in zip(region.flow_forms(), region.split(region.ends)[1:3], strict=True)
     )
-    rows, entries, rhs = np.arange(len(pairs)), [], []
+    rows, entries = np.arange(len(pairs)), []
+    rhs: list[Floats] = []
     for first, first_constant in along:
         for second, second_constant in across:
             form = forms.unit(len(pairs), forms.L) - first - second

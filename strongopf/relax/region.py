@@ -60,12 +60,13 @@ class Region:
     @property
     def u(self) -> Floats:
         """The range of u = w_f/|tau|² on each pair."""
-        return self.ends[:, self.graph.f] / np.abs(self.network.branches.tau[self.graph.lead]) ** 2
+        tau = self.network.branches.tau[self.graph.lead]
+        return np.asarray(self.ends[:, self.graph.f] / np.abs(tau) ** 2)
 
     @property
     def product(self) -> Floats:
         """The range of |V_f|·|V_t| on each pair."""
-        return np.sqrt(self.ends[:, self.graph.f] * self.ends[:, self.graph.t])
+        return np.asarray(np.sqrt(self.ends[:, self.graph.f] * self.ends[:, self.graph.t]))
 
     def flow_forms(self) -> tuple[Floats, Floats]:
         """The forms along and across on each pair."""
@@ -74,7 +75,7 @@ class Region:
         return form.real, form.imag
 
     def values(self, w: Floats, quantities: Floats) -> Floats:
-        """A point in the region's terms, from w and each pair's five quantities. Angles are turned toward it."""
+        """A point in these terms, from w and each pair's five quantities, with angles nearest the range."""
         branches, lead = self.network.branches, self.graph.lead
         flows = [forms.evaluate(form, quantities) for form in self.flow_forms()]
         angle = np.angle(forms.evaluate(forms.mutual(branches.tau[lead], branches.z[lead]), quantities))
@@ -125,7 +126,7 @@ class Region:
         return np.where(known, (np.where(known, low, 0) + np.where(known, high, 0)) / 2, shift)
 
     def _narrow(self) -> None:
-        """With r = |V_f|·|V_t|/|tau| and t the angle less the shift, r·exp(i·t) = u − |z|·(along + i·across)."""
+        """By r·exp(i·t) = u − |z|·(along + i·across): r is |V_f|·|V_t|/|tau|, t the angle less the shift."""
         _, along, across, angle = self.split(self.ends)
         tau, z, u = self.network.branches.tau[self.graph.lead], self.graph.length, self.u
         r, shift = self.product / np.abs(tau), _nearest_turn(np.angle(tau), self._middle_angle())

@@ -87,7 +87,7 @@ class Cones:
                 return
             chosen = np.ones(len(waiting), bool)
             if first and len(waiting) > FEW_TRIANGLES:
-                chosen = np.isin(waiting, self._straying()).any(axis=1)
+                chosen &= np.isin(waiting, self._straying()).any(axis=1)
             block = triangle_cones(self.relaxation, waiting[chosen], self.reference)
             self.extension.append((waiting[chosen], block))
             waiting = waiting[~chosen]

@@ -51,9 +51,10 @@ class Search:
         region = Region.of(run.network, run.graph)
         hope = np.full(region.ends.shape, FIRST_HOPE)
         self.open = [Part(run.lower_bound, region, hope, np.ones_like(hope), (-np.inf, 0))]
-        self.most_open = max(MOST_BYTES // (3 * hope.nbytes + 1000), 1)
+        self.most_open = MOST_BYTES // (3 * hope.nbytes + 1000)
         self.workers = run.resources.enter_context(Workers(run.options.jobs, None, run.deadline))
         self.rounds = self.splits = 0
+        self.first_width = np.ones_like(hope[0])  #: of each quantity, at the first split
 
     @property
     def cutoff(self) -> float:
@@ -64,7 +65,7 @@ class Search:
         return cost - INSIDE_TARGET * self.run.options.target_percent / 100 * abs(cost)
 
     def finish(self) -> None:
-        """Go on until the gap is closed, the run is stopped or, with no time limit, the bound stops moving."""
+        """Go on until the gap closes, the run is stopped or, with no time limit, the bound stands still."""
         run = self.run
         history: deque[float] = deque(maxlen=PATIENCE)
         while self.open and self.open[0].bound < self.cutoff and not run.closed:
@@ -102,7 +103,7 @@ class Search:
         began, count = part.trial
         if count >= np.count_nonzero(blame) * 2 or not np.isfinite(began):
             part.trial = own, 0
-            if own - began < STALLED * self._gap(began) and len(self.open) < self.most_open:
+            if own - began < STALLED * self._gap(began) and len(self.open) + 2 <= self.most_open:
                 return self._split(part, blame, rows @ solution.x)
         ends = self._choose_ends(part, blame)
         # A start costs about as much as a round, and seldom pays, so they thin out.
@@ -129,9 +130,15 @@ class Search:
         part.region, part.trial = region, (part.trial[0], part.trial[1] + len(ends))
 
     def _split(self, part: Part, blame: Floats, values: Floats) -> list[Part]:
-        """Cut the most blamed quantity between its middle and its relaxed value."""
+        """Cut the most blamed quantity between its middle and its relaxed value.
+
+        Blame counts for less as a range narrows, or one quantity would be cut again and again.
+        """
         low, high = part.region.ends
-        which = int(np.argmax(blame * (high - low > 10 * PADDING)))
+        width = np.nan_to_num(high - low, posinf=2 * np.pi)
+        if not self.splits:
+            self.first_width = np.maximum(width, PADDING)
+        which = int(np.argmax(blame * width / self.first_width * (width > 10 * PADDING)))
         at = (2 * np.clip(values[which], low[which], high[which]) + low[which] + high[which]) / 4
         self.splits += 1
         return [

@@ -26,7 +26,7 @@ def try_start(run: Run, start: Point) -> bool:
 
 
 def other_starts(run: Run, relaxed: Point) -> None:
-    """From a relaxed solution, which is near the global optimum if the gap is; and from the highest voltages."""
+    """From a relaxed solution, near the global optimum if the gap is small; and from high voltages."""
     buses = run.network.buses
     for start in relaxed, Point(buses.vmax, np.asarray(Point.flat(run.network).va), relaxed.y):
         if not run.closed:

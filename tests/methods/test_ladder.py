@@ -1,0 +1,144 @@
+"""Closing the gap on demand."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from networks import CASES, random_network, some_features
+
+import strongopf
+from strongopf.case import Case
+from strongopf.local import ipopt
+from strongopf.local.dispatch import Point
+from strongopf.methods.ladder import search
+from strongopf.network import watch
+
+HARD = "pglib_opf_case3_lmbd__api"
+
+
+def test_from_the_worse_of_two_optima_it_finds_the_better_and_proves_it():
+    def worse(run):
+        local = ipopt.Search(ipopt.CAREFUL | {"mu_init": 1e-4, "bound_push": 1e-6}, newton=False)
+        run.offer_dispatch(local.run(run.network, Point.stored(run.network), watch.everything(run.network)))
+        assert run.dispatch.converged and run.dispatch.cost == pytest.approx(4605.6, abs=0.1)
+
+    result = strongopf.solve(CASES / "two_optima.m", worse, gap=0.01)
+    assert result.status == "optimal" and result.upper_bound == pytest.approx(3610.6, abs=0.1)
+
+
+def small_network(seed, n):
+    """A generator at every bus, in a box that holds one drawn point; and every feasible cost on a grid."""
+    random = np.random.default_rng(seed)
+    f, t = np.triu_indices(n, 1)
+    z = random.uniform(0.03, 0.15, len(f)) + 1j * random.uniform(0.2, 0.7, len(f))
+    load = random.uniform(0.2, 1, n) + 0.2j
+
+    def powers(v):
+        current = (v[f] - v[t]) / z[:, None]
+        ends = np.array([v[f] * current.conj(), -v[t] * current.conj()])
+        outputs = [load[k] + ends[0, f == k].sum(axis=0) + ends[1, t == k].sum(axis=0) for k in range(n)]
+        return np.array(outputs), np.abs(ends).max(axis=0)
+
+    drawn = random.uniform(0.97, 1.03, n) * np.exp(1j * random.uniform(-0.15, 0.15, n))
+    output, flow = (each[:, 0] for each in powers(drawn[:, None]))
+    low, high, rate = output - 0.8 - 0.08j, output + 0.8 + 0.15j, 1.3 * flow + 0.1
+    linear, quadratic = random.uniform(-10, 40, n), random.uniform(0, 0.1, n)
+
+    def costs(x):
+        s, used = powers(x[:n] * np.exp(1j * np.vstack([0 * x[0], x[n:]])))
+        inside = [(s - low[:, None]), (high[:, None] - s)]
+        feasible = (np.minimum(np.real(inside), np.imag(inside)) >= 0).all(axis=(0, 1))
+        feasible &= (used <= rate[:, None]).all(axis=0)
+        return np.where(feasible, 5000 + linear @ (100 * s.real) + quadratic @ (100 * s.real) ** 2, np.inf)
+
+    one = np.ones(n)
+    bus = [[k + 1, 2 + (k == 0), 100 * load[k].real, 20, 0, 0, 1, 1, 0, 138, 1, 1.05, 0.95] for k in range(n)]
+    gen = np.column_stack(
+        [np.arange(n) + 1, 0 * one, 0 * one, 100 * high.imag, 100 * low.imag, one, 100 * one]
+    )
+    branch = np.zeros((len(f), 13))
+    branch[:, [0, 1, 2, 3, 5]] = np.column_stack([f + 1, t + 1, z.real, z.imag, 100 * rate])
+    branch[:, 10:] = 1, -360, 360
+    case = Case(
+        name="small",
+        source="small",
+        base_mva=100,
+        bus=np.array(bus, float),
+        gen=np.column_stack([gen, one, 100 * high.real, 100 * low.real, np.zeros((n, 11))]),
+        branch=branch,
+        gencost=np.column_stack([2 * one, 0 * one, 0 * one, 3 * one, quadratic, linear, 5000 / n * one]),
+    )
+    return case, costs
+
+
+def dense_search(costs, n):
+    """The least cost on a grid over all voltages, then among ever closer random neighbours of the best."""
+    axes = [np.linspace(0.95, 1.05, 7)] * n + [np.linspace(-np.pi / 3, np.pi / 3, 41)] * (n - 1)
+    x, random = np.array(np.meshgrid(*axes)).reshape(len(axes), -1), np.random.default_rng(0)
+    for reach in np.geomspace(0.03, 1e-5, 60):
+        best = x[:, np.argsort(costs(x))[:40]]
+        near = np.repeat(best, 100, axis=1) + reach * random.normal(size=(len(axes), 4000))
+        near[:n] = np.clip(near[:n], 0.95, 1.05)
+        x = np.hstack([best, near])
+    return costs(x).min()
+
+
+@pytest.mark.parametrize("n", [2, 3])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_result_agrees_with_a_dense_search(seed, n):
+    case, costs = small_network(seed, n)
+    result, least = strongopf.solve(case, gap=0.01), dense_search(costs, n)
+    assert result.status == "optimal"
+    assert result.lower_bound <= least <= result.upper_bound * (1 + 1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_no_dispatch_to_cap_it_no_bound_passes_a_feasible_cost(seed, monkeypatch):
+    sample = random_network(seed, 5, set(some_features(seed)) - {"infinite_limits"})
+    known = strongopf.solve(sample.case).upper_bound
+    monkeypatch.setattr(ipopt.Search, "_converge", lambda *_: None)
+    steps = iter(range(40))
+    result = strongopf.solve(sample.case, gap=0, callback=lambda _: next(steps, None) is None, explain=False)
+    assert result.status == "unknown" and "tighten" in result.seconds
+    assert 0.9 * known < result.lower_bound <= known * (1 + 1e-7)
+
+
+def test_the_history_falls_and_the_certificate_claims_only_its_own_part():
+    result = strongopf.solve(HARD, gap=0.01)
+    gaps = [each.gap_percent for each in result.rounds if each.gap_percent is not None]
+    assert result.status == "optimal" and gaps[0] > 0.5 and all(a >= b for a, b in pairwise(gaps))
+    assert strongopf.verify(HARD, result.certificate).lower_bound == pytest.approx(result.certified_bound)
+    assert result.certified_bound < 0.999 * result.lower_bound
+
+
+def test_it_climbs_no_higher_than_the_gap_asks():
+    stages = {each.stage for each in strongopf.solve(HARD, gap=50).rounds}
+    assert not stages & {"cones", "chordal", "cliques", "tighten", "branch"}
+
+
+def test_a_callback_stops_the_search_with_the_best_so_far():
+    result = strongopf.solve(HARD, gap=0, callback=lambda news: news.stage == "tighten" and news.finished)
+    assert result.stopped == "callback" and result.status == "feasible"
+    assert result.rounds[-1].lower_bound == result.lower_bound < result.upper_bound
+
+
+def test_branching_alone_closes_the_gap(monkeypatch):
+    monkeypatch.setattr(search, "tighten", lambda task, _: task.region)
+    result = strongopf.solve(HARD, gap=0.2)
+    assert result.status == "optimal" and result.rounds[-1].stage == "branch"
+
+
+def test_with_no_memory_to_spare_nothing_is_split(monkeypatch):
+    monkeypatch.setattr(search, "tighten", lambda task, _: task.region)
+    monkeypatch.setattr(search, "MOST_BYTES", 0)
+    result = strongopf.solve(HARD, gap=0.1)
+    assert "branch" not in result.seconds and "stopped moving" in result.notes[-1]
+
+
+def test_workers_share_the_tightening():
+    assert strongopf.solve(HARD, gap=0.01, jobs=2).status == "optimal"
+
+
+def test_binding_angle_limits_get_a_second_solve_unasked():
+    strong, angles = strongopf.solve("pglib_opf_case24_ieee_rts__sad").rounds[-2:]
+    assert angles.stage == "angles" and angles.gap_percent < 0.9 * strong.gap_percent
