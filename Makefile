@@ -11,7 +11,7 @@ demo: $(VENV)/.installed
 	$(BIN)/strongopf solve demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 # The tests nearest the kernels, on a second build in which every array access is checked.
 test-checked: $(VENV)/.installed-dev
@@ -40,5 +40,5 @@ $(VENV)/.installed: $(BUILD) | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: $(BUILD) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]" setuptools Cython
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint]" setuptools Cython
 	touch $(VENV)/.installed $@

@@ -8,11 +8,14 @@ from setuptools import Extension, setup
 
 # STRONGOPF_BOUNDSCHECK=1 makes every array access in the kernels a checked one.
 CHECKED = os.environ.get("STRONGOPF_BOUNDSCHECK") == "1"
+# Debugging symbols would be a third of the build's time and most of its size.
+FLAGS = [] if os.name == "nt" else ["-g0"]
 
 setup(
+    options={"build_ext": {"parallel": True}},
     ext_modules=cythonize(
         [
-            Extension(f"strongopf._kernels.{source.stem}", [source.as_posix()])
+            Extension(f"strongopf._kernels.{source.stem}", [source.as_posix()], extra_compile_args=FLAGS)
             for source in sorted(Path("csrc").glob("*.pyx"))
         ],
         build_dir="build/checked" if CHECKED else "build/fast",
@@ -23,5 +26,5 @@ setup(
             "wraparound": False,
             "cdivision": True,
         },
-    )
+    ),
 )
