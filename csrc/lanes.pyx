@@ -20,7 +20,10 @@ cdef extern from *:
     typedef double lane __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
     typedef long long bits __attribute__((vector_size(8 * LANES)));
     static inline lane every(double a) { return (lane){a, a, a, a}; }
-    static inline lane larger(lane a, lane b) { bits m = a > b; return (lane)((m & (bits)a) | (~m & (bits)b)); }
+    static inline lane larger(lane a, lane b) {
+        bits m = a > b;
+        return (lane)((m & (bits)a) | (~m & (bits)b));
+    }
     static inline lane root(lane a) { return (lane){sqrt(a[0]), sqrt(a[1]), sqrt(a[2]), sqrt(a[3])}; }
     #else
     #define LANES 1

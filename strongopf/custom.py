@@ -87,17 +87,14 @@ class _Adapter:
     def __init__(
         self, run: Run, case: Case, relaxation: Relaxation, separate: Separate, implied_by_sdp: bool
     ) -> None:
-        self.run, self.relaxation, self.separate, self.implied_by_sdp = (
-            run,
-            relaxation,
-            separate,
-            implied_by_sdp,
-        )
+        self.run, self.relaxation = run, relaxation
+        self.separate, self.implied_by_sdp = separate, implied_by_sdp
         self.numbers = case.bus[run.network.buses.rows, col.BUS_I].astype(np.int64)
         ends = self.numbers[run.graph.f].tolist(), self.numbers[run.graph.t].tolist()
         self.pairs: list[Pair] = list(zip(*ends, strict=True))
         self.bus = {number: k for k, number in enumerate(self.numbers.tolist())}
-        self.side = {pair[::sign]: (k, sign) for k, pair in enumerate(self.pairs) for sign in (1, -1)}
+        self.side = {(f, t): (k, 1) for k, (f, t) in enumerate(self.pairs)}
+        self.side |= {(t, f): (k, -1) for k, (f, t) in enumerate(self.pairs)}
 
     def __call__(self, solution: Solution) -> Block:
         found = self.separate(self._point(solution.x))
@@ -134,9 +131,9 @@ class _Adapter:
             self._check(row, each)
             sizes[row] = sum(abs(value) for terms in (each.w, each.c, each.s) for value in terms.values())
             on_buses += [(row, self.bus[bus], value) for bus, value in each.w.items()]
-            on_pairs += [(row, self.side[pair][0], value, 0) for pair, value in each.c.items()]
+            on_pairs += [(row, self.side[pair][0], value, 0.0) for pair, value in each.c.items()]
             on_pairs += [
-                (row, self.side[pair][0], 0, self.side[pair][1] * value) for pair, value in each.s.items()
+                (row, self.side[pair][0], 0.0, self.side[pair][1] * value) for pair, value in each.s.items()
             ]
         lifting, buses, pairs = (
             self.relaxation.lifting,

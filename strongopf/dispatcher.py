@@ -20,7 +20,7 @@ from strongopf.local import ipopt
 from strongopf.local.dispatch import Dispatch
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess
-from strongopf.methods.strong import solve_strong, strong
+from strongopf.methods.strong import prove_by_prices, solve_strong, strong
 from strongopf.network import Multipliers, Network, build_network
 from strongopf.network.graph import Graph
 from strongopf.options import OPTIMAL_GAP_PERCENT, Options
@@ -146,7 +146,7 @@ class _Step:
         if memory.graph and same_branches(memory.graph[1], network):
             run.graph = memory.graph[0]
         if refutation := _refutation(memory, network):
-            _offer(run, refutation, np.inf)
+            run.offer_proof(refutation, np.inf)
             run.record("certificate")
         carried = memory.carried(network)
         self._reuse(run, islice(carried, 1))
@@ -162,7 +162,8 @@ class _Step:
         if self._gap_has_grown(run):
             self._reuse(run, carried)
         if self._gap_has_grown(run):
-            self._offer_prices(run, dispatch)
+            enough = max(memory.least_gap + self.gap_growth, OPTIMAL_GAP_PERCENT)
+            prove_by_prices(run, dispatch, enough)
         if self._gap_has_grown(run):
             solve_strong(run, Guess.of(network, dispatch))
             self.renewed = True
@@ -170,17 +171,9 @@ class _Step:
     def _reuse(self, run: Run, carried: Iterable[tuple[_Kept, Proof]]) -> None:
         with run.timing("certificate"):
             for kept, proof in carried:
-                _offer(run, proof, proof.bound(run.network))
+                run.offer_proof(proof, proof.bound(run.network))
                 if run.proof is proof:
                     self.reused = kept, proof
-
-    def _offer_prices(self, run: Run, dispatch: Dispatch) -> None:
-        """The dispatch's own multipliers, repaired only while they may yet spare the cone solve."""
-        enough = max(self.memory.least_gap + self.gap_growth, OPTIMAL_GAP_PERCENT)
-        useless = dispatch.cost - abs(dispatch.cost) * enough / 100 if np.isfinite(enough) else -np.inf
-        with run.stage("prices"):
-            run.offer_multipliers(dispatch.multipliers(run.network), useless=useless)
-        run.record("prices")
 
     def _start_warm(self, run: Run) -> Dispatch | None:
         if self.memory.dispatch is None:
@@ -245,9 +238,3 @@ def _refutation(memory: _Memory, network: Network) -> Proof | None:
     """The last proof of infeasibility, if it holds for this network too."""
     proof = memory.refutation and carry_proof(*memory.refutation, network)
     return proof if proof and proof.shows_infeasible(network) else None
-
-
-def _offer(run: Run, proof: Proof, bound: float) -> None:
-    if bound > run.certified_bound:
-        run.proof, run.certified_bound = proof, bound
-        run.offer_bound(bound)

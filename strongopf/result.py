@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from strongopf import figures
 from strongopf.case import Case
 from strongopf.certify.certificate import Certificate
 from strongopf.conflict import Conflict
@@ -101,13 +102,14 @@ class Result:
         return frames | {"rounds": rounds.astype(dict.fromkeys(columns[1:4], float))}
 
     def __repr__(self) -> str:
-        figures = (
-            ("cost {:,.2f}", self.upper_bound),
-            ("bound {:,.2f}", self.lower_bound),
-            ("gap {:.3f}%", self.gap_percent),
+        shown = (
+            (figures.cost, self.upper_bound),
+            (figures.bound, self.lower_bound),
+            (figures.gap, self.gap_percent),
         )
-        parts = [self.status, *(text.format(value) for text, value in figures if value is not None)]
-        return f"<Result of {self.method} on {self.case.name}: {', '.join(parts)}, {self.seconds['total']:.2f} s>"
+        parts = [f"{text.__name__} {text(value)}" for text, value in shown if value is not None]
+        summary = ", ".join([self.status, *parts, f"{self.seconds['total']:.2f} s"])
+        return f"<Result of {self.method} on {self.case.name}: {summary}>"
 
 
 def _plain(table: Table) -> dict[str, list[Any]]:

@@ -52,7 +52,6 @@ def solve(
         time_limit: return the best so far after this many seconds.
         solver: `ecos`, `scs` or `clarabel`, for the cone programs.
         jobs: worker processes for separation and tightening. Unless it is above 1, none is started.
-            With 1, no thread is either.
         dispatch: False for the bound alone.
         flow_limit: what a rating limits: `apparent` or `real` power, `current`, or `voltage` difference.
         objective: `cost`, or `losses` in MW.

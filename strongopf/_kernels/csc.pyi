@@ -1,6 +1,8 @@
 from strongopf.arrays import Floats, Ints
 
-def compress(row: Ints, column: Ints, value: Floats, rows: int, columns: int) -> tuple[Ints, Ints, Floats]: ...
+def compress(
+    row: Ints, column: Ints, value: Floats, rows: int, columns: int
+) -> tuple[Ints, Ints, Floats]: ...
 def append_rows(
     block_indptr: Ints,
     block_indices: Ints,

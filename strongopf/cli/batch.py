@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from strongopf.cli import exits, figures
+from strongopf import figures
+from strongopf.cli import exits
 from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
 from strongopf.cli.outputs import check_outputs, destination
 from strongopf.cli.terminal import Line, complain, console, is_terminal, show

@@ -3,7 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING, NamedTuple
 
-from strongopf.cli import exits, figures
+from strongopf import figures
+from strongopf.cli import exits
 from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
 from strongopf.cli.outputs import check_outputs, destination, summary_stream
 from strongopf.cli.terminal import printable

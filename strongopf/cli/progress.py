@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from strongopf.cli import figures
+from strongopf import figures
 from strongopf.cli.terminal import console, is_terminal, printable
 from strongopf.options import Round
 

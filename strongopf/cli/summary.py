@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from strongopf.cli import figures
+from strongopf import figures
 from strongopf.cli.terminal import Line
 from strongopf.options import gap_percent
 

@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    from strongopf import figures
     from strongopf.certify.verify import verify
-    from strongopf.cli import figures
     from strongopf.cli.summary import describe
 
     check_outputs({"--json": arguments.json}, arguments.case, [arguments.certificate])

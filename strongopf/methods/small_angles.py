@@ -4,7 +4,6 @@ import numpy as np
 
 from strongopf.conic import Block, Cone, Solution
 from strongopf.methods.run import Run
-from strongopf.methods.steps import Guess
 from strongopf.network import inequalities, watch
 from strongopf.relax.cycle_angles import add_cycle_angles
 from strongopf.relax.region import Region
@@ -17,7 +16,7 @@ BINDING = 1e-3
 ANGLE_ROWS = "angle_min", "angle_max", "lifted_low", "lifted_high"
 
 
-def small_angles(run: Run, relaxation: Relaxation, solution: Solution, guess: Guess) -> None:
+def small_angles(run: Run, relaxation: Relaxation, solution: Solution) -> None:
     """If the gap is open and `solution` leans on angle limits, extend `relaxation` and solve it again.
 
     Without angles, a relaxed solution gets round a limit by sending power along a cycle's other side at
@@ -32,7 +31,7 @@ def small_angles(run: Run, relaxation: Relaxation, solution: Solution, guess: Gu
     # Where limits are this narrow, a lifted cut can bind though the angle is nowhere near its limit.
     for upper in False, True:
         form, rhs = inequalities.lifted(run.network, upper)
-        rest = np.flatnonzero(np.isfinite(rhs) & ~guess.watched[watch.ANGLE])
+        rest = np.flatnonzero(np.isfinite(rhs) & relaxation.waiting[watch.ANGLE])
         scale = 1 / np.sqrt(np.abs(run.network.branches.z[rest]))
         entries = relaxation.lifting.branch_entries(np.arange(len(rest)), rest, form[rest] * scale[:, None])
         relaxation.add(Block.of("lifted", Cone.NONNEGATIVE, [entries], rhs[rest] * scale))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from strongopf.conic import Solution
-from strongopf.local.dispatch import Point
+from strongopf.local.dispatch import Dispatch, Point
 from strongopf.methods.run import Run
 from strongopf.methods.small_angles import small_angles
 from strongopf.methods.steps import Guess, opening, quick_dispatch
@@ -30,8 +30,10 @@ DOUBTFUL_GAP = 0.5
 def strong(run: Run) -> None:
     """A dispatch; its own multipliers as a proof; then the SOCP with triangle cones at that dispatch."""
     guess = (run.options.dispatch and quick_dispatch(run, Point.idle(run.network))) or opening(run)
-    if run.graph.n > TINY_BUSES:
-        prove_by_prices(run)
+    if run.graph.n > TINY_BUSES and run.dispatch and run.dispatch.converged and not run.closed:
+        # Against the clock, a weak bound now is worth more than none later.
+        enough = run.options.target_percent if run.options.time_limit is None else np.inf
+        prove_by_prices(run, run.dispatch, enough)
     if run.closed:
         return
     relaxation, solution = solve_strong(run, guess)
@@ -39,20 +41,17 @@ def strong(run: Run) -> None:
         before = run.gap_percent
         better = quick_dispatch(run, Guess.relaxed(relaxation, solution).point)
         if better and not run.closed and run.gap_percent < 0.9 * before:
-            guess = better
-            relaxation, solution = solve_strong(run, guess)
-    small_angles(run, relaxation, solution, guess)
+            relaxation, solution = solve_strong(run, better)
+    small_angles(run, relaxation, solution)
 
 
-def prove_by_prices(run: Run) -> None:
-    """Where the SDP is nearly exact, the dispatch's multipliers close the gap with no cone solve."""
-    dispatch = run.dispatch
-    if dispatch is None or not dispatch.converged or run.closed:
-        return
-    closing = dispatch.cost - abs(dispatch.cost) * run.options.target_percent / 100
+def prove_by_prices(run: Run, dispatch: Dispatch, enough: float) -> None:
+    """Where the SDP is nearly exact, the dispatch's multipliers close the gap with no cone solve.
+
+    They are repaired only while they may yet reach a gap of `enough` percent.
+    """
+    useless = dispatch.cost - abs(dispatch.cost) * enough / 100 if np.isfinite(enough) else -np.inf
     with run.stage("prices"):
-        # Against the clock, a weak bound now is worth more than none later.
-        useless = closing if run.options.time_limit is None else -np.inf
         run.offer_multipliers(dispatch.multipliers(run.network), useless=useless)
     run.record("prices")
 

@@ -40,8 +40,8 @@ def _buses(case: Case, rows: Ints, branches: Branches) -> Buses:
     references = np.union1d(declared, np.delete(first, island[declared]))
     return Buses(
         rows=rows,
-        load=(bus[:, col.PD] + 1j * bus[:, col.QD]) / case.base_mva,
-        shunt=(bus[:, col.GS] + 1j * bus[:, col.BS]) / case.base_mva,
+        load=np.asarray(bus[:, col.PD] + 1j * bus[:, col.QD], complex) / case.base_mva,
+        shunt=np.asarray(bus[:, col.GS] + 1j * bus[:, col.BS], complex) / case.base_mva,
         vmin=bus[:, col.VMIN].copy(),
         vmax=bus[:, col.VMAX].copy(),
         vm=bus[:, col.VM].copy(),

@@ -31,14 +31,12 @@ def limited_flows(network: Network, v: Complexes) -> Floats:
     powers, ends = np.array(branch_powers(branches, v)), v[np.array([branches.f, branches.t])]
     match network.flow_limit:
         case "real":
-            flows = powers.real
+            return np.abs(powers.real)
         case "current":
-            flows = powers / ends
+            return np.asarray(np.abs(powers / ends))
         case "voltage":
-            flows = ends - ends[::-1]
-        case _:
-            flows = powers
-    return np.asarray(np.abs(flows))
+            return np.asarray(np.abs(ends - ends[::-1]))
+    return np.asarray(np.abs(powers))
 
 
 def max_violation(network: Network, vm: Floats, va: Floats, y: Floats) -> float:

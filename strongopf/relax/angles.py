@@ -50,7 +50,7 @@ class Angles:
         """Matrix entries that add factor[k]·(θ_f − θ_t), on pairs[k], to row[k]."""
         graph = self.relaxation.graph
         ends = self.theta[np.array([graph.f[pairs], graph.t[pairs]])]
-        return Entries(row, ends, np.outer([1, -1], factor))
+        return Entries(row, ends, np.outer([1, -1], np.asarray(factor)))
 
     def _lift(self, _vm: Floats, va: Floats, x: Floats) -> None:
         n, shift, row = len(self.theta), self.boxes.shift[self.pairs], np.arange(len(self.pairs))

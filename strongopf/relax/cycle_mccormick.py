@@ -156,9 +156,9 @@ def _pattern(n: int, piece: int) -> _Pattern:
     equation, first, second, signs = np.array([(*key, sign) for key, sign in terms.items() if sign]).T
 
     program = ConeProgram()
-    x = program.add_variables("x", -np.ones(3 * n + 2 * len(chords)), 1)
+    factors = program.add_variables("x", -np.ones(3 * n + 2 * len(chords)), 1)
     products = program.add_variables("product", -np.ones(len(first)), 1)
-    program.add(envelope(program, products, x[first], x[second]))
+    program.add(envelope(program, products, factors[first], factors[second]))
     program.add_variables("distance", np.zeros(3 * n), np.inf, cost=1)
     return _Pattern(
         np.array(chords, np.int64), np.unique(equation, return_inverse=True)[1], signs, first, second, program

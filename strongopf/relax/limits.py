@@ -22,8 +22,7 @@ class Limits:
     ) -> None:
         self.relaxation, self.strengthened, self.broken = relaxation, strengthened, broken
         network, graph = relaxation.network, relaxation.graph
-        self.waiting = watch.everything(network)
-        self.impose(self.waiting.copy() if watched is None else watched)
+        self.impose(relaxation.waiting.copy() if watched is None else watched)
         relaxation.lazy.append(self.impose_broken)
         if strengthened:
             tight = graph.lead[relaxation.caps[graph.lead] <= LOOSEST_CAP]
@@ -32,7 +31,7 @@ class Limits:
     def impose_broken(self, x: Floats) -> bool:
         """If `x` breaks a waiting limit, add it and all that are near their value."""
         network, values = self.relaxation.network, self.relaxation.lifting.branch_quantities(x)
-        used = watch.usage(network, values, watch.relaxed_angles(network, values)) * self.waiting
+        used = watch.usage(network, values, watch.relaxed_angles(network, values)) * self.relaxation.waiting
         if not (used > self.broken).any():
             return False
         self.impose(used > watch.NEAR)
@@ -40,8 +39,8 @@ class Limits:
 
     def impose(self, chosen: Bools) -> None:
         network = self.relaxation.network
-        rated, angled = (np.flatnonzero(row) for row in chosen & self.waiting)
-        self.waiting &= ~chosen
+        rated, angled = (np.flatnonzero(row) for row in chosen & self.relaxation.waiting)
+        self.relaxation.waiting &= ~chosen
         on_power = network.flow_limit in ("apparent", "real")
         families = {"angle_min": angled, "angle_max": angled}
         if self.strengthened:

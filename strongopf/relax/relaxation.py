@@ -9,7 +9,7 @@ import numpy as np
 from strongopf.arrays import Complexes, Floats, Ints
 from strongopf.conic import Block, Cone, ConeProgram, Entries, Solution
 from strongopf.conic.program import bound_rows
-from strongopf.network import Multipliers, Network, forms
+from strongopf.network import Multipliers, Network, forms, watch
 from strongopf.network.graph import Graph
 from strongopf.network.ranges import control_ranges, current_caps
 from strongopf.relax.lifting import Lifting
@@ -64,6 +64,8 @@ class Relaxation:
         self.lifting = Lifting(self.program, network, self.graph, self.caps, weight)
         #: Whether the exported certificate can carry this relaxation's bound.
         self.exportable = True
+        #: The ratings and angle limits that have no rows yet (see `network.watch`).
+        self.waiting = watch.everything(network)
         #: Each adds the rows left out so far that a point breaks, and says whether there were any.
         self.lazy: list[Callable[[Floats], bool]] = []
         #: Each writes into `x` its own variables' values at (vm, va), given those added before them.

@@ -81,7 +81,7 @@ def _least(program: ConeProgram, solver: str) -> float:
         solution = conic.solve(program, replace(settings, solver=solver), fall_back=False)
         if solution.status == "infeasible":  # the whole relaxation is left to prove that
             break
-        best, value = max(best, conic.proved_bound(program, solution.duals)), program.cost @ solution.x
+        best, value = max(best, conic.proved_bound(program, solution.duals)), float(program.cost @ solution.x)
         if value - best < CLOSE * max(abs(value), 1):
             break
     return best
@@ -109,7 +109,7 @@ class _Whole:
         caps = self.lifting.entries(np.arange(len(capped)), capped, on_current)
         relaxation.add(Block.of("cap", Cone.NONNEGATIVE, [caps], np.ones(len(capped))))
         physical = set(self.program.blocks)
-        Limits(relaxation, None, strengthened=False, broken=watch.BROKEN)
+        Limits(relaxation, None, strengthened=False)
 
         blocks = self.program.ordered()
         self.matrix, self.rhs = stack(blocks, len(self.program))

@@ -35,11 +35,11 @@ def triangle_cones(
     `reference` is V* by bus. `at`, shaped like `triangles`, gives each triangle a V* of its own.
     """
     lifting = relaxation.lifting
-    at = reference[triangles] if at is None else at
     sides = lifting.join(triangles.ravel(), np.roll(triangles, -1, axis=1).ravel(), reference).reshape(-1, 3)
     # Turn each triangle so that its first corner faces its longest side.
     turn = (np.abs(lifting.z[sides]).argmax(axis=1)[:, None] + np.arange(-1, 2)) % 3
-    corners, sides, at = (np.take_along_axis(each, turn, axis=1) for each in (triangles, sides, at))
+    corners, sides = (np.take_along_axis(each, turn, axis=1) for each in (triangles, sides))
+    at = reference[corners] if at is None else np.take_along_axis(at, turn, axis=1)
 
     # Each difference is divided by √|z| of its side.
     a, _, b = 1 / np.abs(lifting.z[sides]).T

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from strongopf.cli import figures
+from strongopf import figures
 from strongopf.options import gap_percent
 from strongopf.report.charts import closing_chart
 from strongopf.report.markup import OPEN_ROWS, Html, number, row, table, tag

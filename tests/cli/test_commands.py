@@ -8,10 +8,9 @@ from dataclasses import replace
 import pytest
 from networks import CASES
 
-from strongopf import load, solve
+from strongopf import figures, load, solve
 from strongopf.case import columns as col
 from strongopf.case import save
-from strongopf.cli import figures
 from strongopf.cli.main import main
 from strongopf.cli.progress import VISIBLE_ROWS, Board
 from strongopf.cli.summary import summarise
