@@ -99,10 +99,10 @@ def pglib_table() -> None:
         figures = (f"{gap:.2f}" for gap in (*gaps_of(runs, name), qc, theirs.qc_gap))
         rows.append([name.removeprefix("pglib_opf_"), *figures])
     failures = sum(each["failed"] or each["status"] not in ("optimal", "feasible") for each in runs.values())
-    worst = max(differences, key=differences.get)
+    worst, close = max(differences, key=differences.get), sum(each <= 0.1 for each in differences.values())
     summary = (
         f"Runs that ended without a dispatch or with a failed solve: {failures} of {len(runs)}. "
-        f"`qc` is within 0.1 points of the\npublished gap on {sum(d <= 0.1 for d in differences.values())} of "
+        f"`qc` is within 0.1 points of the\npublished gap on {close} of "
         f"{len(published)} cases; the largest difference is {differences[worst]:.2f}, on `{worst}`."
     )
     header = ["case", *(f"`{method}`" for method in METHODS), "`qc`", "published QC"]
