@@ -21,9 +21,8 @@ TARGETS |= {"case9Q": 0.01, "case2383wp": 0.17, "case3012wp": 0.06}
 
 def measure(name: str, jobs: int) -> dict[str, Any]:
     result = solve(name, gap=TARGETS.get(name, 0.1), time_limit=SECONDS, jobs=jobs)
-    default = [each for each in result.rounds if each.stage in ("strong", "angles")] or result.rounds
     return {
-        "default": default[-1].gap_percent,
+        "default": solve(name).gap_percent,
         "gap": result.gap_percent,
         "certified": 100 * (1 - result.certified_bound / result.upper_bound),
         "stage": result.rounds[-1].stage,

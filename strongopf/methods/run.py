@@ -41,6 +41,7 @@ class Run:
         self.lower_bound = -np.inf  #: the best proved in any way; inf once the case is proved infeasible
         self.proof: Proof | None = None  #: the best that can be exported
         self.certified_bound = -np.inf  #: what `proof` proves
+        self.strong: tuple[Relaxation, conic.Solution] | None = None  #: the last, for the ladder to build on
         self.rounds: list[Round] = []
         self.seconds: dict[str, float] = {}
         self.iterations: dict[str, int] = {}

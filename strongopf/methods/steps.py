@@ -60,7 +60,7 @@ def find_dispatch(run: Run, guess: Guess) -> Guess:
         for options, start, watched in _attempts(run.network, guess):
             search = ipopt.Search(options, run.deadline, newton=options is ipopt.FAST, graph=run.graph)
             found = search.run(run.network, start, watched)
-            _account(run, search, found)
+            account(run, search, found)
             if (found and found.converged) or search.out_of_time:
                 break
     run.record("dispatch")
@@ -72,14 +72,14 @@ def quick_dispatch(run: Run, start: Point) -> Guess | None:
     with run.stage("dispatch"):
         search = ipopt.Search(deadline=run.deadline, graph=run.graph)
         found = search.from_newton(run.network, start)
-        _account(run, search, found)
+        account(run, search, found)
     if found is None or run.dispatch is None or not found.converged:
         return None
     run.record("dispatch")
     return Guess.of(run.network, run.dispatch)
 
 
-def _account(run: Run, search: ipopt.Search, found: Dispatch | None) -> None:
+def account(run: Run, search: ipopt.Search, found: Dispatch | None) -> None:
     run.count("newton", search.newton_iterations)
     run.count("ipopt", search.iterations)
     run.offer_dispatch(found)

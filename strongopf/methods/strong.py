@@ -59,9 +59,9 @@ def prove_by_prices(run: Run, dispatch: Dispatch, enough: float) -> None:
 def solve_strong(run: Run, guess: Guess) -> tuple[Relaxation, Solution]:
     with run.stage("assembly"):
         relaxation = strong_relaxation(run, guess)
-    return relaxation, run.solve(
-        relaxation, "strong", len(run.graph.triangles), replace(run.settings, gap=CONE_GAP)
-    )
+    settings = replace(run.settings, gap=CONE_GAP)
+    run.strong = relaxation, run.solve(relaxation, "strong", len(run.graph.triangles), settings)
+    return run.strong
 
 
 def strong_relaxation(run: Run, guess: Guess) -> Relaxation:

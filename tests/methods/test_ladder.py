@@ -10,7 +10,7 @@ import strongopf
 from strongopf.case import Case
 from strongopf.local import ipopt
 from strongopf.local.dispatch import Point
-from strongopf.methods.ladder import search
+from strongopf.methods.ladder import cones, search
 from strongopf.network import watch
 
 HARD = "pglib_opf_case3_lmbd__api"
@@ -142,3 +142,13 @@ def test_workers_share_the_tightening():
 def test_binding_angle_limits_get_a_second_solve_unasked():
     strong, angles = strongopf.solve("pglib_opf_case24_ieee_rts__sad").rounds[-2:]
     assert angles.stage == "angles" and angles.gap_percent < 0.9 * strong.gap_percent
+
+
+def test_a_part_of_the_chordal_extension_still_gives_a_true_and_better_bound(monkeypatch):
+    monkeypatch.setattr(cones, "FEW_TRIANGLES", 0)
+    monkeypatch.setattr(cones, "STRAY_COVERED", 0.5)
+    result = strongopf.solve(
+        "pglib_opf_case162_ieee_dtc", gap=0, callback=lambda news: news.stage == "chordal" and news.finished
+    )
+    before, after = result.rounds[-2:]
+    assert after.stage == "chordal" and after.gap_percent < 0.9 * before.gap_percent and not result.notes

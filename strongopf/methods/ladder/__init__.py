@@ -27,7 +27,7 @@ def climb(run: Run) -> None:
     cones.chordal_triangles()
     triangles = [run.graph.triangles]
     if run.dispatch and run.dispatch.cost - run.certified_bound < CHORDAL_PAYS * (run.dispatch.cost - before):
-        triangles += [each for each, _ in cones.extension]
+        triangles += cones.extension
     cones.cliques()
     cones.toward_prices()
     if not run.closed:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from strongopf import conic
-from strongopf.arrays import Complexes, Floats, Ints
+from strongopf.arrays import Bools, Complexes, Floats, Ints
 from strongopf.methods.ladder.node import excess_current
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess
-from strongopf.methods.strong import strong_relaxation
-from strongopf.network.graph import Graph
+from strongopf.methods.strong import CONE_GAP, solve_strong
+from strongopf.network.graph import Graph, pair_keys
 from strongopf.relax.cliques import clique_blocks
 from strongopf.relax.triangles import triangle_cones
 
@@ -19,8 +19,9 @@ from strongopf.relax.triangles import triangle_cones
 VIOLATED = 1e-5
 #: New references are taken again only if the last ones closed this share of the gap.
 WORTH_REPEATING = 0.25
-#: Up to this many triangles of the chordal extension are cheaper to solve with than to choose among.
-FEW_TRIANGLES = 3000
+#: Up to this many triangles of the chordal extension go in at once. The violated half of them has nearly
+#: the same fill, and takes as long to solve with.
+FEW_TRIANGLES = 40_000
 #: The first of more go where this share of the wasted power is.
 STRAY_COVERED = 0.95
 #: Semidefinite blocks are added up to this sum of their cubed rows: a few seconds of factorising.
@@ -29,6 +30,8 @@ CLIQUE_WORK = 1e8
 #: at the clock only after ordering and factorising it, and the proof comes after that.
 SOLVES_IN_HAND = 3
 BLENDS = 5
+#: On a dense program, the iterations that reach a finer residual than this are a fifth of all, and idle.
+DENSE_TOLERANCE = 1e-6
 
 
 class Cones:
@@ -36,10 +39,12 @@ class Cones:
 
     def __init__(self, run: Run, guess: Guess) -> None:
         self.run, self.reference, self.settings = run, guess.point.v, run.settings
-        self.relaxation = strong_relaxation(run, guess)
-        self.extension: list[tuple[Ints, conic.Block]] = []
-        self._seconds = 0.0
-        self._solve("cones", [])
+        if run.strong is None or not run.strong[0].exportable:
+            solve_strong(run, guess)
+        assert run.strong is not None
+        self.relaxation, self.solution = run.strong
+        self.extension: list[Ints] = []
+        self._seconds = run.seconds["strong"]
 
     @property
     def wanted(self) -> bool:
@@ -85,11 +90,11 @@ class Cones:
         for first in True, False:
             if not (self.wanted and len(waiting)):
                 return
-            chosen = np.ones(len(waiting), bool)
+            chosen: Bools = np.ones(len(waiting), bool)
             if first and len(waiting) > FEW_TRIANGLES:
-                chosen &= np.isin(waiting, self._straying()).any(axis=1)
+                chosen = np.isin(waiting, self._straying()).any(axis=1) | _founding(waiting, self.run.graph)
             block = triangle_cones(self.relaxation, waiting[chosen], self.reference)
-            self.extension.append((waiting[chosen], block))
+            self.extension.append(waiting[chosen])
             waiting = waiting[~chosen]
             self.settings = dense(self.settings)
             self._solve("chordal", [block])
@@ -144,16 +149,29 @@ class Cones:
 
 def dense(settings: conic.Settings) -> conic.Settings:
     """ECOS factorises entry by entry, which is too slow for the fill of a chordal extension."""
-    return replace(settings, solver="clarabel") if settings.solver == "ecos" else settings
+    solver = "clarabel" if settings.solver == "ecos" else settings.solver
+    return replace(settings, solver=solver, gap=CONE_GAP, tolerance=DENSE_TOLERANCE)
 
 
 def _extension(graph: Graph) -> Ints:
-    """Each bus with each two of its neighbours at its elimination, less the cycle basis's own triangles."""
+    """Each bus, then each two of its neighbours at its elimination; less the cycle basis's triangles."""
     start, buses = graph.elimination
     sizes, found = np.diff(start), [graph.triangles]
     for size in np.unique(sizes):
         second, third = np.triu_indices(size - 1, 1)
         corners = np.column_stack([0 * second, 1 + second, 1 + third])
         found.append(buses[start[:-1][sizes == size, None, None] + corners].reshape(-1, 3))
-    triangles, first = np.unique(np.sort(np.vstack(found), axis=1), axis=0, return_index=True)
-    return np.asarray(triangles[first >= len(graph.triangles)])
+    every = np.vstack(found)
+    first = np.unique(np.sort(every, axis=1), axis=0, return_index=True)[1]
+    return np.asarray(every[first[first >= len(graph.triangles)]])
+
+
+def _founding(triangles: Ints, graph: Graph) -> Bools:
+    """For each side opposite an eliminated bus, the triangle that first brings it in.
+
+    Without these, some chords would hang on other chords alone, and their currents would be unbounded.
+    """
+    start, buses = graph.elimination
+    order = np.argsort(np.argsort(buses[start[:-1]])[triangles[:, 0]])
+    first = np.unique(pair_keys(graph.n, triangles[order, 1], triangles[order, 2]), return_index=True)[1]
+    return np.isin(np.arange(len(triangles)), order[first])

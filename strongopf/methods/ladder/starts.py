@@ -5,6 +5,8 @@ import numpy as np
 from strongopf.local import ipopt
 from strongopf.local.dispatch import Point
 from strongopf.methods.run import Run
+from strongopf.methods.steps import account
+from strongopf.methods.strong import FEW_BUSES
 from strongopf.network import watch
 
 #: A dispatch that is cheaper by less than this share is the same optimum, found again.
@@ -16,10 +18,12 @@ def try_start(run: Run, start: Point) -> bool:
     before = run.dispatch
     with run.timing("dispatch"):
         search = ipopt.Search(deadline=run.deadline, graph=run.graph)
-        watched = watch.usage_at(run.network, start.vm, start.va) > watch.NEAR
-        found = search.run(run.network, start, watched | before.watched if before else watched)
-        run.count("ipopt", search.iterations)
-        run.offer_dispatch(found)
+        if before and run.graph.n > FEW_BUSES and not len(run.network.controls.rhs):
+            found = search.from_newton(run.network, start)  # where that fails, Ipopt alone is too dear a bet
+        else:
+            watched = watch.usage_at(run.network, start.vm, start.va) > watch.NEAR
+            found = search.run(run.network, start, watched | before.watched if before else watched)
+        account(run, search, found)
     return found is not None and (
         before is None or found.cost < before.cost - SAME_OPTIMUM * abs(before.cost)
     )
