@@ -1,7 +1,6 @@
 """Solve many scenarios of one case, and resume where an earlier run stopped."""
 
 import argparse
-import logging
 import sys
 import time
 from collections import Counter
@@ -13,7 +12,7 @@ from strongopf import figures
 from strongopf.cli import exits
 from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
 from strongopf.cli.outputs import check_outputs, destination
-from strongopf.cli.terminal import Line, complain, console, is_terminal, show
+from strongopf.cli.terminal import Line, complain, console, is_terminal, on_warning, show
 from strongopf.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,7 +65,7 @@ def execute(arguments: argparse.Namespace) -> int:
     began = time.monotonic()
     check_outputs({"--out": arguments.out}, arguments.case, filter(None, [arguments.scenarios]))
     options = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
-    with _warnings_shown():
+    with on_warning(lambda text: complain(f"warning: {text}")):  # at once, as a batch may run for hours
         case = load_case(arguments.case, arguments)
         scenarios = _scenarios(case, arguments)
         try:
@@ -144,19 +143,3 @@ def _progress() -> "Iterator[tuple[Callable[[BatchProgress], None], list[BatchPr
 
     with bar:
         yield update, start
-
-
-class _Complaints(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        complain(f"warning: {record.getMessage()}")
-
-
-@contextmanager
-def _warnings_shown() -> Iterator[None]:
-    """At once, as a batch may run for hours."""
-    logger, handler = logging.getLogger("strongopf"), _Complaints(logging.WARNING)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)

@@ -1,17 +1,15 @@
 """Find a dispatch, and prove how close it is to the global optimum."""
 
 import argparse
-import logging
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from typing import TYPE_CHECKING
 
 from strongopf.cli import exits
 from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
 from strongopf.cli.outputs import STANDARD_OUTPUT, check_outputs, destination, summary_stream
-from strongopf.cli.terminal import Line, show
+from strongopf.cli.terminal import Line, on_warning, show
 from strongopf.errors import OutputError
 
 if TYPE_CHECKING:
@@ -61,7 +59,7 @@ def execute(arguments: argparse.Namespace) -> int:
     failures = []
     for flag, path in sorted(wanted, key=lambda output: output[1] == STANDARD_OUTPUT):
         try:
-            with _warnings_into(written):
+            with on_warning(lambda text: written.append(Line("note", text))):  # such as a renumbered bus
                 if not _write(result, flag, path):
                     written.append(Line("skipped", f"{flag} {path}: there is nothing to write", "yellow"))
                 elif path != STANDARD_OUTPUT:
@@ -118,19 +116,3 @@ def _write(result: "Result", flag: str, path: str) -> bool:
         case _:
             return False
     return True
-
-
-@contextmanager
-def _warnings_into(lines: list[Line]) -> Iterator[None]:
-    """Turn what a writer has to say, such as a bus that it renumbered, into notes."""
-
-    class Notes(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            lines.append(Line("note", record.getMessage()))
-
-    logger, handler = logging.getLogger("strongopf"), Notes(logging.WARNING)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)

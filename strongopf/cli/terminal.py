@@ -1,9 +1,11 @@
 """Printing. Names come from users' files, so no text is ever read as markup or as a control sequence."""
 
+import logging
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple, TextIO
 
 if TYPE_CHECKING:
@@ -51,3 +53,19 @@ def show(lines: Iterable[Line], stream: TextIO) -> None:
         for k, part in enumerate(textwrap.wrap(printable(text), width, break_on_hyphens=False)):
             screen.out(f"{'' if k else label:<{LABEL_WIDTH}}", style="dim", end="")
             screen.out(part, style=style)
+
+
+@contextmanager
+def on_warning(take: Callable[[str], object]) -> Iterator[None]:
+    """Hand `take` each warning that the library logs."""
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            take(record.getMessage())
+
+    logger, handler = logging.getLogger("strongopf"), Handler(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
