@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 
 from strongopf._kernels import lanes as kernel
 from strongopf.arrays import Floats, Ints, Sparse
-from strongopf.conic.duality import proved_bound
+from strongopf.conic.duality import ROUNDING, proved_bound
 from strongopf.conic.program import Block, Cone, ConeProgram, Entries, stack
 
 #: A minimum is found to this share of its distance from the centre.
@@ -132,6 +132,23 @@ class Extremes:
                 wanted &= ~(objectives @ self._point(state) < known + 2 * ACCURACY * room)
                 if bound > -1:
                     yield k, cost, state
+
+
+def cut_off(program: ConeProgram, near: Floats, least: float, cutoff: float) -> tuple[ConeProgram, Floats]:
+    """A copy with objective ≤ cutoff, and `near` extended to it. `least` is a proved bound on the objective.
+
+    The slack is a variable: as an inequality, the row would make the Newton matrix dense in all controls.
+    """
+    program = program.with_cost(program.cost, program.offset)
+    rounding = ROUNDING * (abs(least) + abs(cutoff) + abs(program.offset))
+    costly, room = np.flatnonzero(program.cost), cutoff - least + 2 * rounding
+    slack = program.add_variables("saving", np.zeros(1), room)
+    entries = Entries(0, costly, program.cost[costly]), Entries(0, slack, 1)
+    program.add(
+        Block.of("cutoff", Cone.ZERO, entries, [cutoff - program.offset + rounding]),
+        Block.of("saving", Cone.NONNEGATIVE, [Entries(0, slack, -1)], [0]),
+    )
+    return program, np.append(near, room / 2)
 
 
 def _stepper(

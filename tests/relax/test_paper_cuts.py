@@ -7,6 +7,7 @@ import pytest
 from networks import assert_satisfies, random_network, some_features
 
 from strongopf import conic
+from strongopf.methods import METHODS
 from strongopf.methods.catalogue import RELAXATIONS
 from strongopf.methods.compared import silent_opening
 from strongopf.methods.run import Run
@@ -17,6 +18,7 @@ from strongopf.relax import cycle_mccormick, cycle_sdp
 from strongopf.relax.angles import Angles, unwound
 from strongopf.relax.arctangent import PLANES, _farthest
 from strongopf.relax.boxes import Boxes, sector_box
+from strongopf.relax.cost_boxes import boxes_under_cost
 from strongopf.relax.socp import classic_socp
 from strongopf.relax.tightening import Neighbourhoods, tighten_boxes
 from strongopf.workers import Workers
@@ -169,3 +171,18 @@ def test_boxes_narrow_with_the_radius_and_hold_the_point():
     assert (
         widths[1] < widths[0] < np.diff(Boxes.implied(sample.network, graph, relaxation.caps).s, axis=0).sum()
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_boxes_under_a_cost_are_narrower_and_hold_the_points_that_cost_no_more(seed):
+    sample = random_network(seed, 8, set(some_features(seed)) - {"infinite_limits"})
+    run = Run(sample.network, Options())
+    METHODS["socp"](run)
+    relaxation, graph = classic_socp(sample.network), run.graph
+    wide, near = Boxes.implied(sample.network, graph), relaxation.lift(sample.vm, sample.va, sample.y)
+    boxes = boxes_under_cost(relaxation, wide, near, (run.lower_bound, sample.cost))
+    for v in sample.v, run.dispatch.v:
+        product = v[graph.f] * v[graph.t].conj() * np.exp(-1j * boxes.shift)
+        for (low, high), value in (boxes.c, product.real), (boxes.s, product.imag):
+            assert (low <= value + 1e-6).all() and (value <= high + 1e-6).all()
+    assert np.diff(boxes.s, axis=0).sum() < 0.5 * np.diff(wide.s, axis=0).sum()

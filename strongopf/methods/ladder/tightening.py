@@ -6,9 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from strongopf.arrays import Floats, Ints
-from strongopf.conic import Block, Cone, ConeProgram, Entries
-from strongopf.conic.duality import ROUNDING
-from strongopf.conic.extremes import Extremes
+from strongopf.conic.extremes import Extremes, cut_off
 from strongopf.methods.ladder.node import Model, Node
 from strongopf.relax.region import PADDING, Region
 from strongopf.workers import Workers
@@ -42,25 +40,10 @@ def _extremes(_: None, task: Task) -> Floats:
     node, near = Node(task.model, task.region), task.near
     program = node.relaxation.program
     if np.isfinite(task.costs).all():
-        near = np.append(near, _cut_off(program, *np.divide(task.costs, task.model.estimate.price)) / 2)
+        program, near = cut_off(program, near, *np.divide(task.costs, task.model.estimate.price))
     rows = node.quantities()
+    rows.resize(rows.shape[0], len(program))
     known = (SIGNS * task.region.ends).ravel()[task.ends]
     return Extremes(program, near, task.deadline).lower_bounds(
         sparse.vstack([rows, -rows], "csr")[task.ends], known
     )
-
-
-def _cut_off(program: ConeProgram, least: float, cutoff: float) -> float:
-    """Add objective ≤ cutoff, and return the most slack that it can have.
-
-    The slack is a variable: as an inequality, the row would make the Newton matrix dense in all controls.
-    """
-    rounding = ROUNDING * (abs(least) + abs(cutoff) + abs(program.offset))
-    costly, room = np.flatnonzero(program.cost), cutoff - least + 2 * rounding
-    slack = program.add_variables("saving", np.zeros(1), room)
-    entries = Entries(0, costly, program.cost[costly]), Entries(0, slack, 1)
-    program.add(
-        Block.of("cutoff", Cone.ZERO, entries, [cutoff - program.offset + rounding]),
-        Block.of("saving", Cone.NONNEGATIVE, [Entries(0, slack, -1)], [0]),
-    )
-    return room
