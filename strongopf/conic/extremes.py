@@ -26,6 +26,9 @@ REGULARISATION = 1e-8
 #: The product s·z of each row at the start, as a share of the way from the centre to the known bound.
 START = 0.003
 ITERATIONS = 30
+#: Every inequality is eased by this for the stepper, and not for the proof. Tightening can leave a set with
+#: no interior, as at an idle spur, and that has no centre to start from.
+EASING = 1e-6
 
 
 class Extremes:
@@ -43,6 +46,9 @@ class Extremes:
         (a, b), (g, h) = stack([equal], len(program)), stack([linear, cones], len(program))
         b, h = b - a @ near, h - g @ near
         a, g = (sparse.csr_array(each @ sparse.diags_array(self.scale)) for each in (a, g))
+        reach = np.sqrt((g * g).sum(axis=1))
+        h[: len(linear)] += EASING * reach[: len(linear)]
+        h[len(linear) :: 4] += EASING * reach[len(linear) :].reshape(-1, 4).max(axis=1)
         self.row_scale = 1 / np.maximum(np.sqrt((a * a).sum(axis=1)), 1e-12)
         ranges = (np.array([program.lower, program.upper]) - near) / self.scale
         place, self.stepper = _stepper(
@@ -51,7 +57,7 @@ class Extremes:
         # Where each part of an iterate stands in the stepper's state.
         self.x, self.y = np.split(place, [len(program)])
         self.s, self.z = (slice(len(place) + k * len(h), len(place) + (k + 1) * len(h)) for k in range(2))
-        self.start = self._centre(h, np.sqrt((g * g).sum(axis=1)), len(linear))
+        self.start = self._centre(h, reach, len(linear))
 
     def lower_bounds(self, objectives: Sparse, known: Floats) -> Floats:
         """A bound on each row of `objectives` that is no worse than `known`, which must be finite.

@@ -33,3 +33,14 @@ def test_each_bound_is_true_and_most_are_close(seed):
 def test_past_the_deadline_the_known_bounds_come_back():
     program, point, objectives, known = problem(0)
     assert (Extremes(program, point, time.monotonic()).lower_bounds(objectives, known) == known).all()
+
+
+def test_a_set_with_no_interior_is_still_tightened():
+    program, point, objectives, known = problem(0)
+    column = program.variables["w"][-1]
+    pinned = conic.Entries([0, 1], column, [1, -1])
+    program.add(conic.Block.of("pin", conic.Cone.NONNEGATIVE, [pinned], [point[column], -point[column]]))
+    found = Extremes(program, point).lower_bounds(objectives, known)
+    assert (found <= objectives @ point).all() and np.sum(found - known) > 0.3 * np.sum(
+        objectives @ point - known
+    )
