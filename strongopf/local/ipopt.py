@@ -59,6 +59,9 @@ FINISH = {name: 1e-12 for name in WARM if name.endswith(("push", "frac"))} | {
 #: Where the start is so good, only limits used beyond this share need be imposed.
 AT_LIMIT = 0.97
 SOLVED, ACCEPTABLE = 0, 1
+#: Where the cost is flat, Ipopt can circle an optimum for good. It has converged after this many iterates,
+#: in a row or not, that are feasible and have this dual residual and barrier at most.
+SETTLED_ITERATES, SETTLED_DUAL, SETTLED_BARRIER = 4, 1e-4, 1e-6
 
 
 @dataclass
@@ -147,7 +150,7 @@ class Search:
         if not np.isfinite(x).all():
             return None, False
         iterate = problem.iterate(x, info["mult_g"], info["mult_x_L"], info["mult_x_U"])
-        return iterate, info["status"] in (SOLVED, ACCEPTABLE)
+        return iterate, info["status"] in (SOLVED, ACCEPTABLE) or problem.settled >= SETTLED_ITERATES
 
 
 @contextmanager
@@ -172,15 +175,26 @@ def _is_warning(record: logging.LogRecord) -> bool:
 
 
 class _Timed(Problem):
-    """The problem with a callback that stops Ipopt on Ctrl-C, or before it would pass the deadline."""
+    """The problem with a callback that stops Ipopt on Ctrl-C, once it has settled, or before the deadline."""
 
     def __init__(self, network: Network, watched: Bools, search: Search) -> None:
         super().__init__(network, watched)
         self.search, self.last, self.interrupt = search, time.monotonic(), HeldInterrupt()
+        self.settled = 0
 
-    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
-        search = self.search
+    def intermediate(
+        self,
+        restoring: int,
+        iteration: int,
+        _cost: float,
+        primal: float,
+        dual: float,
+        barrier: float,
+        *_: float,
+    ) -> bool:
+        search, feasible = self.search, not restoring and primal <= FEASIBILITY_TOLERANCE / 2
+        self.settled += feasible and dual <= SETTLED_DUAL and barrier <= SETTLED_BARRIER
         search.iterations += iteration > 0
         before, self.last = self.last, time.monotonic()
         search.out_of_time = 2 * self.last - before >= search.deadline
-        return not (search.out_of_time or self.interrupt.pending)
+        return not (search.out_of_time or self.interrupt.pending or self.settled >= SETTLED_ITERATES)

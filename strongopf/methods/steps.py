@@ -61,7 +61,12 @@ def find_dispatch(run: Run, guess: Guess) -> Guess:
             search = ipopt.Search(options, run.deadline, newton=options is ipopt.FAST, graph=run.graph)
             found = search.run(run.network, start, watched)
             account(run, search, found)
-            if (found and found.converged) or search.out_of_time:
+            # Further starts are for finding any dispatch at all, and can take minutes.
+            if (
+                (found and found.converged)
+                or search.out_of_time
+                or (run.dispatch and options is ipopt.CAREFUL)
+            ):
                 break
     run.record("dispatch")
     return guess if run.dispatch is None else Guess.of(run.network, run.dispatch)

@@ -88,3 +88,9 @@ def test_ctrl_c_in_any_callback_stops_ipopt_and_is_raised_afterwards(monkeypatch
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler and searching.iterations < 5
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+def test_circling_an_optimum_on_a_flat_cost_counts_as_converged():
+    network, searching = build_network(load("case2868rte")), Search()
+    found = searching.from_newton(network, Point.idle(network))
+    assert found.converged and found.cost == pytest.approx(79794.68, rel=1e-6) and searching.iterations < 40
