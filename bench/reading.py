@@ -1,8 +1,10 @@
-"""Times the reading of cases of growing size, and a change of loads: python bench/reading.py"""
+"""The table of docs/case-files.md: reading cases of growing size, and a change of loads."""
 
 from collections.abc import Callable
 from functools import partial
 from timeit import repeat
+
+from common import markdown, publish
 
 from strongopf.case import library, load
 
@@ -11,7 +13,6 @@ CASES = (
     "pglib_opf_case10000_goc",
     "pglib_opf_case30000_goc",
     "pglib_opf_case78484_epigrids",
-    "case_SyntheticUSA",
 )
 
 
@@ -20,11 +21,13 @@ def best_ms(action: Callable[[], object]) -> float:
 
 
 def main() -> None:
-    print(f"{'case':30}{'buses':>8}{'MB':>7}{'load ms':>9}{'ms per MB':>11}{'replace ms':>12}")
+    rows = []
     for name in CASES:
         case, size = load(name), library.find(name).path.stat().st_size / 1e6
         reading, replacing = best_ms(partial(load, name)), best_ms(partial(case.replace, bus=case.bus))
-        print(f"{name:30}{len(case.bus):8}{size:7.1f}{reading:9.0f}{reading / size:11.0f}{replacing:12.2f}")
+        rows.append([f"`{name}`", f"{len(case.bus):,}", f"{size:.1f}", f"{reading:.0f}", f"{replacing:.1f}"])
+    header = "case", "buses", "MB", "`load`, ms", "`replace(bus=...)`, ms"
+    publish("docs/case-files.md", "reading", markdown(header, rows))
 
 
 if __name__ == "__main__":
