@@ -111,7 +111,8 @@ def pglib_table() -> None:
 
 def timing() -> None:
     case, rows = strongopf.load("case3375wp"), []
-    unit = yardstick(case).seconds
+    units = [yardstick(case).seconds for _ in range(3)]
+    unit = float(np.median(units))
     for method, stage in ("ssdp", "separation"), ("socpa", "tightening"), ("s34a", None):
         two = strongopf.solve(case, method, jobs=2).seconds
         rows.append([f"`{method}`", f"{two['total']:.1f} s", f"{two['total'] / unit:.1f}", "", "", "", ""])
@@ -124,7 +125,10 @@ def timing() -> None:
                 f"{one[stage] / two[stage]:.2f}",
             )
     header = "method", "two workers", "yardsticks", "stage", "with one", "with two", "speed-up"
-    publish(PAGE, "timing", f"One yardstick is {unit:.1f} s.\n\n{markdown(header, rows)}")
+    note = (
+        f"One yardstick is {unit:.1f} s, the median of three runs of {min(units):.1f} to {max(units):.1f} s."
+    )
+    publish(PAGE, "timing", f"{note}\n\n{markdown(header, rows)}")
 
 
 TABLES = {"gaps": gaps, "pglib": pglib_table, "robustness": robustness, "timing": timing}

@@ -166,8 +166,17 @@ def draw(rows: dict[str, Row], peers: dict[str, dict[str, Row | None]]) -> None:
         proved = [(row["seconds"], row["gap"]) for row in done.values() if row["gap"]]
         if proved:
             gaps.scatter(*zip(*proved, strict=True), **style)
-    gaps.set(xscale="log", yscale="log", xlabel="seconds", ylabel="proved gap, %", title="Gap against time")
+    gaps.set(
+        xscale="log",
+        yscale="log",
+        xlabel="seconds",
+        ylabel="proved gap, %",
+        title="Gap against time",
+        xlim=(0.1, None),
+    )
     sizes.set(xscale="log", yscale="log", xlabel="buses", ylabel="seconds", title="Time against size")
+    for axes in gaps, sizes:
+        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     figure.legend(*sizes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(ROOT / "docs" / "images" / "speed.png", dpi=100)
 
