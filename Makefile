@@ -4,7 +4,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD := pyproject.toml setup.py $(wildcard csrc/*)
 CHECKED := build/checked/lib
+# cython-lint looks for pycodestyle on the path.
+lint: export PATH := $(abspath $(BIN)):$(PATH)
 
+.DEFAULT_GOAL := demo
 .PHONY: demo test test-checked lint format clean
 
 demo: $(VENV)/.installed
