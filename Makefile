@@ -43,5 +43,5 @@ $(VENV)/.installed: $(BUILD) | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: $(BUILD) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint]" setuptools Cython
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint]" "setuptools>=77" Cython
 	touch $(VENV)/.installed $@
