@@ -32,8 +32,9 @@ cdef extern from *:
     #define root sqrt
     #define larger fmax
     #endif
-    /* Where the loader can choose, a second copy of the step uses the wider registers. */
-    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+    /* Where the loader can choose, a second copy of the step uses the wider registers. That copy passes
+       lanes differently, so it needs every call inlined. */
+    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__NO_INLINE__)
     __attribute__((target_clones("fma", "default"), flatten)) static void advance(void*, int);
     #endif
     """
