@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from strongopf.case.columns import PMAX, PMIN, QMAX, QMIN
 from strongopf.case.costs import concave_curves
+from strongopf.case.ignored import KNOWN_FIELDS, ignored_in
 from strongopf.case.rows import Rows
 
 if TYPE_CHECKING:
@@ -17,20 +16,6 @@ _DESCRIPTIVE = {
     *("areas", "gentype", "genfuel", "bus_name", "gen_name", "branch_name", "name", "description"),
     *("f", "success", "et", "iterations", "order", "om", "x", "mu", "var", "nle", "nli", "lin", "qdc"),
     *("nlc", "raw", "cost", "freq", "comments", "pandapower", "source_type", "source_version"),
-}
-_MEANINGS = {
-    "user constraints": ("A", "l", "u", "user_constraints"),
-    "user costs": ("N", "Cw", "H", "fparm"),
-    "user variables": ("z0", "zl", "zu"),
-    "callbacks": ("userfcn",),
-    "reserves": ("reserves",),
-    "interface limits": ("if",),
-    "soft limits": ("softlims",),
-    "storage": ("storage", "iess"),
-    "switches": ("switch",),
-    "candidate branches": ("ne_branch",),
-    "a DC grid": ("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch", "dcpol"),
-    "three-phase elements": ("bus3p", "gen3p", "load3p", "line3p", "xfmr3p", "shunt3p", "buslink", "lc"),
 }
 
 
@@ -53,11 +38,14 @@ def advise(case: "Case") -> Iterator[str]:
 
 
 def _ignored_fields(case: "Case") -> Iterator[str]:
-    ignored: dict[str, list[str]] = {}
-    for name, value in case.extras.items():
-        empty = isinstance(value, np.ndarray) and value.size == 0
-        if name not in _DESCRIPTIVE and not empty and not isinstance(value, str):
-            meaning = next((text for text, names in _MEANINGS.items() if name in names), "unknown fields")
-            ignored.setdefault(meaning, []).append(name)
-    for meaning, names in ignored.items():
-        yield f"{case.source}: ignored {meaning} ({', '.join(names)}); the case is solved without"
+    for each in ignored_in(case.extras):
+        yield f"{case.source}: ignored {each}; the case is solved without"
+    unknown = [
+        name
+        for name, value in case.extras.items()
+        if name not in _DESCRIPTIVE | KNOWN_FIELDS
+        and not isinstance(value, str)
+        and getattr(value, "size", 1)
+    ]
+    if unknown:
+        yield f"{case.source}: ignored unknown fields ({', '.join(unknown)}); the case is solved without"

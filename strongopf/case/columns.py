@@ -16,6 +16,12 @@ MU_PMAX, MU_PMIN, MU_QMAX, MU_QMIN = range(21, 25)
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS, ANGMIN, ANGMAX = range(13)
 PF, QF, PT, QT, MU_SF, MU_ST, MU_ANGMIN, MU_ANGMAX = range(13, 21)
 
+# branch_shunt, which is strongopf's own
+G_FR, B_FR, G_TO, B_TO = range(4)
+
+#: What a branch's rating limits, at both ends: |S|, |P|, |I| or |V_f − V_t|.
+FLOW_LIMITS = ("apparent", "real", "current", "voltage")
+
 # gencost and dclinecost, and their two models
 MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
 PW_LINEAR, POLYNOMIAL = 1, 2
@@ -42,6 +48,7 @@ NAMES = {
         "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX "
         "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"
     ),
+    "branch_shunt": _names("G_FR B_FR G_TO B_TO"),
     "gencost": _names("MODEL STARTUP SHUTDOWN NCOST COST"),
     "dcline": _names(
         "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1 "

@@ -10,6 +10,7 @@ import numpy as np
 from strongopf.case.limits import MAX_NESTING
 from strongopf.case.matlab.values import Value
 from strongopf.case.model import Case
+from strongopf.case.own_fields import own_fields
 
 _log = logging.getLogger("strongopf.case")
 _LONGEST_NAME = 63
@@ -17,9 +18,7 @@ _LONGEST_NAME = 63
 
 def fields_of(case: Case, objective: float | None) -> dict[str, Value]:
     """Every field of the case. The cost is `f`, as in MATPOWER's results."""
-    struct = case.to_dict()
-    if case.load_box:
-        struct["load_box"] = 1
+    struct = case.to_dict() | own_fields(case)
     if objective is not None:
         struct["f"] = objective
     return _struct(struct, "mpc", 0)

@@ -17,7 +17,9 @@ from strongopf.case.powermodels import read_powermodels
 from strongopf.case.structs import case_from_struct
 from strongopf.errors import CaseError
 
-FORMAT = "strongopf case 1"
+FORMAT = "strongopf case 2"
+#: Version 2 added fields that change the problem, which a reader of version 1 would pass over.
+_READABLE = ("strongopf case 1", FORMAT)
 _SPELLINGS = {"Inf": np.inf, "-Inf": -np.inf, "NaN": np.nan, None: np.nan}
 
 
@@ -30,7 +32,7 @@ def read_json(text: str, *, source: str, **details: Any) -> Case:
         raise CaseError(f"{source}: is a result or a certificate, not a case; --out writes a solved case")
     if isinstance(data.get("bus"), dict) or "nw" in data:
         return read_powermodels(data, source=source, **details)
-    if (found := data.pop("format", FORMAT)) != FORMAT:
+    if (found := data.pop("format", FORMAT)) not in _READABLE:
         raise CaseError(f"{source}: has format {found!r}, not {FORMAT!r}; is it a case, from this version?")
     header = str(data.pop("header", ""))
     struct = {name: _decode(value) for name, value in data.items()}

@@ -13,7 +13,8 @@ from strongopf.arrays import Bools, Floats, Ints
 from strongopf.case import columns as c
 from strongopf.case.advice import advise
 from strongopf.case.by_column import tables_from_columns
-from strongopf.case.tables import TABLES, as_numbers, as_table
+from strongopf.case.ignored import Ignored, ignored_in
+from strongopf.case.tables import ALL_TABLES, as_numbers, as_table
 from strongopf.case.validation import check_buses, check_case
 from strongopf.errors import CaseError
 
@@ -35,7 +36,19 @@ class Case:
     """A row for each generator, then perhaps as many again for reactive power."""
     dcline: Floats = field(default_factory=lambda: np.zeros((0, 17)))
     dclinecost: Floats | None = None
+    branch_shunt: Floats | None = None
+    """For each branch G_FR, B_FR, G_TO, B_TO: the admittance at its two ends besides BR_B/2, in per unit.
+
+    Like BR_B it lies behind the tap, counts in the branch's flow and rating, and leaves service with the
+    branch. The bus table does not include it.
+    """
     bus_names: tuple[str, ...] | None = None
+    labels: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)
+    """For some tables, the user's own name of each row. None or "" marks a row that a reader added."""
+    flow_limit: str = "apparent"
+    """What the ratings limit, unless a solve is told otherwise."""
+    ignored: tuple[Ignored, ...] = ()
+    """What the input holds and the model leaves out. What is evident from `extras` is added by itself."""
     load_box: bool = False
     """Dispatchable loads move freely within their limits, not at constant power factor."""
     extras: Mapping[str, Any] = field(default_factory=dict)
@@ -48,7 +61,8 @@ class Case:
     """For each table that was written out in a file, the line of each row."""
 
     def __post_init__(self) -> None:
-        self._adopt({name: getattr(self, name) for name in ("base_mva", "bus_names", *TABLES)})
+        names = "base_mva", "bus_names", "labels", "ignored", *ALL_TABLES
+        self._adopt({name: getattr(self, name) for name in names})
         check_case(self)
 
     @classmethod
@@ -65,7 +79,10 @@ class Case:
     def replace(self, **changes: Any) -> "Case":
         """A validated copy with other tables, or other values of any field."""
         if unknown := changes.keys() - {each.name for each in fields(self)}:
-            raise CaseError(f"a case has no {min(unknown)!r}; its tables are {', '.join(TABLES)}")
+            raise CaseError(f"a case has no {min(unknown)!r}; its tables are {', '.join(ALL_TABLES)}")
+        if "extras" in changes and "ignored" not in changes:
+            evident = ignored_in(self.extras)
+            changes["ignored"] = [each for each in self.ignored if each not in evident]
         changed = copy.copy(self)
         changed._adopt(changes)
         identity = np.s_[:, : c.BUS_TYPE + 1]
@@ -77,12 +94,17 @@ class Case:
         return changed
 
     def to_dict(self) -> dict[str, Any]:
-        """A PYPOWER dict of writable copies, with every field that the input held."""
+        """A PYPOWER dict of writable copies, with every field that the input held.
+
+        Other tools know no `branch_shunt`, so here the bus table includes it, and `load` takes it out again.
+        """
         struct: dict[str, Any] = {"version": "2", "baseMVA": self.base_mva}
-        for name in TABLES:
+        for name in ALL_TABLES:
             table = getattr(self, name)
             if table is not None and (len(table) or name != "dcline"):
                 struct[name] = table.copy()
+        if self.branch_shunt is not None:
+            struct["bus"][:, [c.GS, c.BS]] += self.branch_shunts_by_bus()
         if self.bus_names is not None:
             struct["bus_name"] = list(self.bus_names)
         return struct | copy.deepcopy(dict(self.extras))
@@ -99,6 +121,28 @@ class Case:
         if table == "bus" and float(number := self.bus[row, c.BUS_I]).is_integer():
             return f"{place}: bus {number:.16g}"
         return f"{place}: {_ROW_WORDS.get(table, f'{table} row')} {row + 1}"
+
+    def label(self, table: str, row: int) -> str | None:
+        """The user's name for a row (counted from 0), such as `line 12`; None for a row that a reader added.
+
+        A table without `labels` has MATPOWER's names: `bus 300`, `generator 2`, `branch 17`.
+        """
+        if table in self.labels:
+            return self.labels[table][row] or None
+        if table == "bus":
+            return f"bus {self.bus[row, c.BUS_I]:.16g}"
+        return f"{_ROW_WORDS.get(table, f'{table} row')} {row + 1}"
+
+    def branch_shunts_by_bus(self) -> Floats:
+        """The `branch_shunt` of the branches in service, as a GS and a BS for each bus."""
+        total = np.zeros((len(self.bus), 2))
+        if self.branch_shunt is not None:
+            on = self.in_service("branch")
+            branch, shunt = self.branch[on], self.branch_shunt[on] * self.base_mva
+            tap = np.where(branch[:, [c.TAP]] == 0, 1, branch[:, [c.TAP]])
+            np.add.at(total, self.bus_index(branch[:, c.F_BUS]), shunt[:, [c.G_FR, c.B_FR]] / tap**2)
+            np.add.at(total, self.bus_index(branch[:, c.T_BUS]), shunt[:, [c.G_TO, c.B_TO]])
+        return total
 
     def bus_index(self, ids: ArrayLike) -> Ints:
         """The row of each bus number."""
@@ -128,7 +172,7 @@ class Case:
     def _adopt(self, values: Mapping[str, Any]) -> None:
         """Set fields, while the case is still being made, to copies of our own."""
         for name, value in values.items():
-            if name in TABLES:
+            if name in ALL_TABLES:
                 value = as_table(name, value, self.source)
             elif name == "base_mva":
                 number = as_numbers(value, f"{self.source}: baseMVA")
@@ -137,6 +181,10 @@ class Case:
                 value = number.item()
             elif name == "bus_names" and value is not None:
                 value = tuple(map(str, value))
+            elif name == "labels":
+                value = {table: tuple(rows) for table, rows in (value or {}).items()}
+            elif name == "ignored":
+                value = tuple(dict.fromkeys((*value, *ignored_in(values.get("extras", self.extras)))))
             object.__setattr__(self, name, value)
         lines = {
             name: rows
@@ -144,13 +192,19 @@ class Case:
             if getattr(self, name) is not None and len(getattr(self, name)) == len(rows)
         }
         object.__setattr__(self, "lines", lines)
+        # Names that were not given anew cannot follow a table that has gained or lost rows.
+        if self.labels and "labels" not in values:
+            fitting = {
+                name: rows for name, rows in self.labels.items() if len(getattr(self, name)) == len(rows)
+            }
+            object.__setattr__(self, "labels", fitting)
         self.__dict__.pop("warnings", None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling makes arrays writable again.
-        self.__dict__.update(state)
-        for name in TABLES:
-            if state[name] is not None:
+        self.__dict__.update({"labels": {}, **state})
+        for name in ALL_TABLES:
+            if state.get(name) is not None:
                 state[name].flags.writeable = False
 
     def __repr__(self) -> str:

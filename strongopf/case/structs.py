@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from strongopf.arrays import Floats
+from strongopf.case.columns import BS, GS
 from strongopf.case.model import Case
-from strongopf.case.tables import TABLES, as_numbers
+from strongopf.case.own_fields import strings, take_own_fields
+from strongopf.case.tables import ALL_TABLES, as_numbers
 from strongopf.errors import CaseError
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
@@ -24,7 +26,7 @@ def case_from_struct(
             "Is it cut off, or not a case?"
         )
     rest = {str(name): value for name, value in struct.items()}
-    tables = {name: rest.pop(name) for name in TABLES if name in rest}
+    tables = {name: rest.pop(name) for name in ALL_TABLES if name in rest}
     version = rest.pop("version", None)
     if isinstance(version, str) and version not in ("1", "2"):
         raise CaseError(f"{source}: version {version!r} of the case format is unknown; use '2'")
@@ -36,18 +38,22 @@ def case_from_struct(
         if gen.ndim == branch.ndim == 2 and (version or 10 <= gen.shape[1] < 21):
             notes += _lost_in_version_1(gen, branch, source)
             tables |= _from_version_1(gen, branch)
-    names = _strings(rest.get("bus_name"))
+    names = strings(rest.get("bus_name"))
     if names is not None and len(names) == len(np.atleast_2d(as_numbers(tables["bus"], f"{source}: bus"))):
         details["bus_names"] = names
         del rest["bus_name"]
     elif "bus_name" in rest:
         notes += (f"{source}: bus_name does not hold one string for each bus, so buses go by number",)
     base_mva = rest.pop("baseMVA")
-    if "load_box" in rest:
-        details["load_box"] = bool(as_numbers(rest.pop("load_box"), f"{source}: load_box").any())
-    return Case(
+    details |= take_own_fields(rest, source)
+    case = Case(
         source=source, base_mva=base_mva, extras=copy.deepcopy(rest), notes=notes, **tables, **details
     )
+    if case.branch_shunt is None:
+        return case
+    bus = case.bus.copy()
+    bus[:, [GS, BS]] -= case.branch_shunts_by_bus()  # which `Case.to_dict` added
+    return case.replace(bus=bus)
 
 
 def struct_among(variables: Mapping[str, Any], source: str) -> Mapping[str, Any]:
@@ -86,11 +92,3 @@ def _lost_in_version_1(gen: Floats, branch: Floats, source: str) -> tuple[str, .
         f"{source}: read as version 1, as MATPOWER does, so its angle limits and capability curves are "
         "ignored; to keep them, use a struct with mpc.version = '2'",
     )
-
-
-def _strings(value: object) -> tuple[str, ...] | None:
-    if isinstance(value, np.ndarray):
-        value = value.ravel().tolist()
-    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
-        return tuple(value)
-    return None

@@ -17,8 +17,11 @@ _WIDTHS = {
     "gencost": (4, 4),
     "dcline": (17, 17),
     "dclinecost": (4, 4),
+    "branch_shunt": (4, 4),
 }
-TABLES = tuple(_WIDTHS)
+#: MATPOWER's tables, and those together with our own.
+TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+ALL_TABLES = tuple(_WIDTHS)
 
 
 def as_numbers(value: object, what: str) -> Floats:
@@ -33,11 +36,11 @@ def as_numbers(value: object, what: str) -> Floats:
 
 
 def as_table(name: str, value: object, source: str) -> Floats | None:
-    """Our own padded copy of table `name`. A cost table that is absent or empty is None."""
+    """Our own padded copy of table `name`. A table of costs or end shunts that is empty is None."""
     needed, width = _WIDTHS[name]
     table = np.atleast_2d(as_numbers([] if value is None else value, f"{source}: the {name} table"))
     if table.size == 0:
-        if name.endswith("cost"):
+        if name.endswith(("cost", "shunt")):
             return None
         table = np.zeros((0, width))
     if table.ndim != 2:

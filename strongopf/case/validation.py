@@ -24,6 +24,7 @@ def check_case(case: "Case") -> None:
         _check_attachment(Rows(case, table))
     _check_generators(Rows(case, "gen", case.in_service("gen")))
     _check_branches(Rows(case, "branch", case.in_service("branch")))
+    _check_additions(case)
     if len(case.dcline):
         _check_dc_lines(Rows(case, "dcline", case.in_service("dcline")))
     check_costs(case)
@@ -111,6 +112,27 @@ def _check_branches(rows: Rows) -> None:
     rows.refuse_value(branch[:, c.TAP] < 0, c.TAP, "give a positive ratio, or 0 for a line")
     rows.refuse_value(~(branch[:, c.RATE_A] >= 0), c.RATE_A, "give a rating in MVA, or 0 for none")
     rows.require_interval(c.ANGMIN, c.ANGMAX)
+
+
+def _check_additions(case: "Case") -> None:
+    """Check the fields that MATPOWER does not have."""
+    if case.flow_limit not in c.FLOW_LIMITS:
+        raise CaseError(
+            f"{case.source}: unknown flow_limit {case.flow_limit!r}: choose from {', '.join(c.FLOW_LIMITS)}"
+        )
+    for table, labels in case.labels.items():
+        if table not in ("bus", *c.STATUS_AND_ENDS) or len(labels) != len(getattr(case, table)):
+            raise CaseError(
+                f"{case.source}: has {len(labels)} labels for {table!r}; "
+                "give one for each row of bus, gen, branch or dcline"
+            )
+    if case.branch_shunt is not None:
+        if len(case.branch_shunt) != len(case.branch):
+            raise CaseError(
+                f"{case.source}: branch_shunt has {len(case.branch_shunt)} rows for {len(case.branch)} "
+                "branches; give one row for each"
+            )
+        Rows(case, "branch_shunt", case.in_service("branch")).require_finite(range(4))
 
 
 def _check_dc_lines(rows: Rows) -> None:

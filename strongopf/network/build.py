@@ -15,8 +15,12 @@ from strongopf.network.model import FLOW_LIMITS, OBJECTIVES, Branches, Buses, Ne
 UNRATED_MVA = 1e10
 
 
-def build_network(case: Case, flow_limit: str = "apparent", objective: str = "cost") -> Network:
-    """Drop what is out of service, number the rest from 0 and convert to per unit."""
+def build_network(case: Case, flow_limit: str | None = None, objective: str = "cost") -> Network:
+    """Drop what is out of service, number the rest from 0 and convert to per unit.
+
+    `flow_limit` is the case's own unless it is given.
+    """
+    flow_limit = case.flow_limit if flow_limit is None else flow_limit
     for name, value, choices in ("flow_limit", flow_limit, FLOW_LIMITS), ("objective", objective, OBJECTIVES):
         if value not in choices:
             raise InputError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
@@ -58,6 +62,7 @@ def _branches(case: Case, position: Ints) -> Branches:
     branch = case.branch[rows[live]]
     rate, tap = branch[:, col.RATE_A], branch[:, col.TAP]
     angle_min, angle_max = _angle_limits(branch[:, col.ANGMIN], branch[:, col.ANGMAX])
+    ends = None if case.branch_shunt is None else case.branch_shunt[rows[live]].T
     return Branches(
         rows=rows[live],
         f=f[live],
@@ -68,6 +73,7 @@ def _branches(case: Case, position: Ints) -> Branches:
         rate=np.where((rate == 0) | (rate >= UNRATED_MVA), np.inf, rate / case.base_mva),
         angle_min=angle_min,
         angle_max=angle_max,
+        end_shunts=None if ends is None else ends[[col.G_FR, col.G_TO]] + 1j * ends[[col.B_FR, col.B_TO]],
     )
 
 

@@ -12,8 +12,8 @@ FEASIBILITY_TOLERANCE = 1e-6
 def branch_powers(branches: Branches, v: Complexes) -> tuple[Complexes, Complexes]:
     """The complex power entering each branch at its from end and at its to end."""
     u, v_to = v[branches.f] / branches.tau, v[branches.t]
-    series, half = (u - v_to) / branches.z, 0.5j * branches.b
-    return u * np.conj(series + half * u), v_to * np.conj(half * v_to - series)
+    series, (near, far) = (u - v_to) / branches.z, branches.shunts
+    return u * np.conj(series + near * u), v_to * np.conj(far * v_to - series)
 
 
 def withdrawals(network: Network, v: Complexes) -> Floats:

@@ -51,16 +51,16 @@ def mutual(tau: Complexes, z: Complexes) -> Complexes:
 
 def end_powers(branches: Branches) -> tuple[Complexes, Complexes]:
     """The complex power that enters each branch, at its from end and at its to end."""
-    tau, half = branches.tau, 0.5j * branches.b
+    tau, (near, far) = branches.tau, branches.shunts
     at_to = product(tau, (1, -branches.z), (0, -1))
-    at_to[:, W_TO] = -half
-    return product(tau, (1, 0), (half, 1)), at_to
+    at_to[:, W_TO] = np.conj(far)
+    return product(tau, (1, 0), (near, 1)), at_to
 
 
 def end_currents(branches: Branches) -> tuple[Phasor, Phasor]:
     """The current that enters each branch, at its from end and at its to end."""
-    half, ratio = 0.5j * branches.b, 1 / np.conj(branches.tau)
-    return (half * ratio, ratio), (half, -1 - half * branches.z)
+    (near, far), ratio = branches.shunts, 1 / np.conj(branches.tau)
+    return (near * ratio, ratio), (far, -1 - far * branches.z)
 
 
 def quantities(tau: Complexes, z: Complexes, v_from: Complexes, v_to: Complexes) -> Floats:

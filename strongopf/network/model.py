@@ -1,14 +1,14 @@
 """The problem in per unit and radians, holding only what is in service."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
 
 from strongopf.arrays import Bools, Complexes, Floats, Ints, Sparse
+from strongopf.case import columns
 
-#: What a branch's rating limits, at both ends: |S|, |P|, |I| or |V_f − V_t|.
-FLOW_LIMITS = ("apparent", "real", "current", "voltage")
+FLOW_LIMITS = columns.FLOW_LIMITS
 OBJECTIVES = ("cost", "losses")
 
 #: One array for each family of constraints, in the network's order; a missing family is all zero.
@@ -47,9 +47,16 @@ class Branches:
     rate: Floats  #: inf for none
     angle_min: Floats  #: on Va_f − Va_t; ±inf for none
     angle_max: Floats
+    end_shunts: Complexes | None = None  #: admittance besides the charging; see `shunts`
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def shunts(self) -> Complexes:
+        """All the admittance on either side of `z`: a row for the from sides and a row for the to sides."""
+        half = np.broadcast_to(0.5j * self.b, (2, len(self)))
+        return half if self.end_shunts is None else half + self.end_shunts
 
 
 @dataclass(frozen=True)
@@ -58,8 +65,9 @@ class Controls:
 
     A unit is a generator or one end of a DC line: generators first, then from ends, then to ends.
     `y` is each unit's real power, each unit's reactive power, then one epigraph variable for each
-    piecewise linear cost. The cost is `constant + linear·y + quadratic·y²`. Capability curves, fixed
-    power factors, DC losses and cost segments are all rows of `coupling·y ≤ rhs` (`=` where `equal`).
+    piecewise linear cost. The cost is `constant + linear·y + quadratic·y² + higher[0]·y³ + …`, and need
+    not be convex. Capability curves, fixed power factors, DC losses and cost segments are all rows of
+    `coupling·y ≤ rhs` (`=` where `equal`).
     """
 
     gen_rows: Ints
@@ -75,6 +83,12 @@ class Controls:
     rhs: Floats
     equal: Bools
     keys: Ints  #: names each coupling row, whatever else is in service
+    #: A row of coefficients for each of y³, y⁴, …; no rows if every cost is at most quadratic.
+    higher: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def __post_init__(self) -> None:
+        if not len(self.higher):
+            object.__setattr__(self, "higher", np.zeros((0, len(self))))
 
     def __len__(self) -> int:
         return len(self.lower)

@@ -21,7 +21,7 @@ def current_caps(network: Network) -> Floats:
     # At either end, |series current| and ratio·|entering current| differ by at most `charging`.
     ratio = np.array([np.abs(branches.tau), np.ones(len(branches))])
     reach = buses.vmax[ends] / ratio
-    charging = np.abs(branches.b) / 2 * reach
+    charging = np.abs(branches.shunts) * reach
 
     drop = reach.sum(axis=0)
     if network.flow_limit == "voltage":
@@ -53,9 +53,10 @@ def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:
 
     # The units at a bus together supply at most what its load, shunt and branches can take.
     taken = np.abs(buses.shunt) * buses.vmax**2
-    for bus, ratio in (branches.f, np.abs(branches.tau)), (branches.t, 1):
+    near, far = np.abs(branches.shunts)
+    for bus, ratio, shunt in (branches.f, np.abs(branches.tau), near), (branches.t, 1, far):
         reach = buses.vmax[bus] / ratio
-        taken += np.bincount(bus, reach * (caps + np.abs(branches.b) / 2 * reach), n)
+        taken += np.bincount(bus, reach * (caps + shunt * reach), n)
     finite = np.nan_to_num(np.abs([low, high]), posinf=0).sum(axis=0)
     room = (np.tile(taken, 2) + np.abs(network.demand) + np.bincount(row, finite, 2 * n))[row] * (1 + OUTWARD)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from strongopf.case import Case, load
-from strongopf.case.tables import TABLES
+from strongopf.case.tables import ALL_TABLES
 
 
 @pytest.fixture(scope="session")
@@ -34,7 +34,7 @@ def edited(cases: Path, tmp_path: Path) -> Callable[..., Case]:
 @pytest.fixture(scope="session")
 def assert_same() -> Callable[[Case, Case], None]:
     def compare(one: Case, other: Case) -> None:
-        for name in ("base_mva", "bus_names", "load_box", *TABLES):
+        for name in ("base_mva", "bus_names", "load_box", "flow_limit", *ALL_TABLES):
             np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
 
     return compare

@@ -1,9 +1,11 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
 
-from strongopf.case import check_destination, load, mat_reader, save
+from strongopf.case import Ignored, check_destination, load, mat_reader, save
 from strongopf.errors import CaseError, OutputError
 
 NAMES = ("a'; mpc.baseMVA = 1; %", "two\nlines\r", "", "Zürich 水 \N{GRINNING FACE}", '"\\', "NaN")
@@ -35,6 +37,33 @@ def test_text_results_and_other_fields_survive(plain, tmp_path, assert_same, ext
     assert again.extras["reserves"]["req"].tolist() == [[5], [6]]
     assert again.extras["A"].tolist() == [[1, 0], [0, 1]]
     assert again.extras["odd_key"][1, 0]["b"].tolist() == [["c"]]
+
+
+@formats
+def test_our_own_fields_survive(plain, tmp_path, assert_same, extension):
+    case = plain.replace(
+        flow_limit="current",
+        ignored=[Ignored("SVC", 2, True)],
+        extras={"storage": np.ones((3, 17))},
+        labels={"gen": ["ext_grid 0", None, "gen 4"]},
+        branch_shunt=np.full((8, 4), 0.25),
+    )
+    assert [str(each) for each in case.ignored] == ["SVC (2)", "storage (3)"]
+    assert case.replace(extras={}).ignored[0].to_dict() == {"kind": "SVC", "count": 2, "carries_power": True}
+    save(case, tmp_path / f"out{extension}")
+    for again in (
+        load(tmp_path / f"out{extension}"),
+        pickle.loads(pickle.dumps(case)),
+        case.replace(bus=case.bus),
+    ):
+        assert_same(again, case)
+        assert [again.label("gen", row) for row in range(3)] == ["ext_grid 0", None, "gen 4"]
+        assert again.label("branch", 0) == "branch 1"
+        assert again.ignored == case.ignored
+
+
+def test_version_1_of_the_json_format_opens(cases, assert_same):
+    assert_same(load(cases.parent / "tests/samples/case_v1.json"), load(cases / "dc_line.m"))
 
 
 @pytest.mark.parametrize(("stem", "function"), [("ok", "ok"), ("2 a-b", "case_2_a_b"), ("end", "case_end")])

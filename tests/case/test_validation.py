@@ -51,7 +51,7 @@ HARMLESS = (
 )
 WARNINGS = {
     "mpc.reserves.req = 5": "ignored reserves",
-    "mpc.A = ones(1, 18); mpc.u = 1": "user constraints (A, u)",
+    "mpc.A = ones(1, 18); mpc.u = 1": "user constraints (1)",
     "mpc.Gencost = 1": "unknown fields (Gencost)",
     "mpc.bus_name = {'one'}": "one string for each bus",
     "mpc.version = '1'; mpc.branch(1, ANGMAX) = 5": "angle limits",
