@@ -13,9 +13,11 @@ from strongopf.case import Case, Source, load
 from strongopf.case import columns as col
 from strongopf.conic import Block, Cone, Entries, Solution
 from strongopf.errors import InputError
+from strongopf.methods import METHODS
 from strongopf.methods.paper import socp
 from strongopf.methods.run import Run
-from strongopf.methods.steps import opening
+from strongopf.methods.steps import Guess, opening
+from strongopf.methods.strong import strong_relaxation
 from strongopf.relax.loop import cut
 from strongopf.relax.relaxation import Relaxation
 from strongopf.result import Result
@@ -57,28 +59,45 @@ Separate: TypeAlias = Callable[[RelaxedPoint], Iterable[Cut]]
 
 
 def cutting_planes(
-    case: Source, separator: Separate, *, implied_by_sdp: bool = False, **options: Any
+    case: Source, separator: Separate, *, implied_by_sdp: bool = False, method: str = "socp", **options: Any
 ) -> Result:
-    """Solve the classic SOCP, then add the cuts that `separator` gives at each solution, round by round.
+    """Solve a relaxation, then add the cuts that `separator` gives at each solution, round by round.
 
     Args:
         case: a `Case`, or anything that `load` takes.
         separator: takes a `RelaxedPoint`, and returns or yields `Cut`s. None at all ends the loop.
         implied_by_sdp: the cuts hold wherever the matrix of products V_i·conj(V_j) is semidefinite. The
             bound then comes from a certificate, and is true even if a cut is not. Otherwise it is only as
-            true as the cuts, and the result says so.
+            true as the cuts, and the result says so. Only a certificate makes a case `infeasible`.
+        method: `socp` to start from the classic SOCP. With `strong`, the default method runs first, and the
+            cuts join a cone program with its inequalities; the result has the better of the two bounds.
         options: those of `solve`, such as `rounds`.
 
     Raises:
         InputError: for a cut that is malformed, or that the dispatch breaks.
     """
-    loaded = load(case)
+    if method not in BASES:
+        raise InputError(f"cuts cannot go on top of method {method!r}: choose from {', '.join(BASES)}")
+    loaded, (name, first, build) = load(case), BASES[method]
 
-    def custom(run: Run) -> None:
-        relaxation = socp(run, opening(run))
-        cut(run, relaxation, [_Adapter(run, loaded, relaxation, separator, implied_by_sdp)])
+    def recipe(run: Run) -> None:
+        relaxation = build(run)
+        cut(run, relaxation, [_Adapter(run, loaded, relaxation, separator, implied_by_sdp)], first)
 
-    return solve(loaded, custom, **options)
+    recipe.__name__ = name
+    return solve(loaded, recipe, **options)
+
+
+def _after_strong(run: Run) -> Relaxation:
+    METHODS["strong"](run)
+    return strong_relaxation(run, Guess.of(run.network, run.dispatch) if run.dispatch else opening(run))
+
+
+#: By method: the name in the result, the name of the solve before any cut, and what the cuts are added to.
+BASES: dict[str, tuple[str, str, Callable[[Run], Relaxation]]] = {
+    "socp": ("custom", "socp", lambda run: socp(run, opening(run))),
+    "strong": ("strong+custom", "cones", _after_strong),
+}
 
 
 class _Adapter:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from strongopf.errors import InputError
@@ -12,10 +12,15 @@ OPTIMAL_GAP_PERCENT = 0.01
 SOLVER_NAMES = ("ecos", "scs", "clarabel")
 
 
-def gap_percent(upper: float | None, lower: float | None) -> float | None:
-    """100·(upper − lower)/|upper|. A cost under 1e-3 counts as that, so that zero has a gap too."""
+def gap_percent(upper: float | None, lower: float | None, zero_tolerance: float = 0.0) -> float | None:
+    """100·(upper − lower)/|upper|. A cost under 1e-3 counts as that, so that zero has a gap too.
+
+    The gap is 0 if both figures are within `zero_tolerance` of zero, where a share of the cost means nothing.
+    """
     if upper is None or lower is None:
         return None
+    if max(abs(upper), abs(lower)) <= zero_tolerance:
+        return 0.0
     return 100 * (upper - lower) / max(abs(upper), 1e-3)
 
 
@@ -29,10 +34,11 @@ class Round:
     cuts: int  #: rows or cones added for this step
     seconds: float  #: since the solve began
     finished: bool = True  #: False in the notice that a callback gets as a stage begins
+    zero_tolerance: float = field(default=0.0, repr=False, compare=False)  #: as in `Result`
 
     @property
     def gap_percent(self) -> float | None:
-        return gap_percent(self.upper_bound, self.lower_bound)
+        return gap_percent(self.upper_bound, self.lower_bound, self.zero_tolerance)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The answer, in the user's units and the file's row order."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from strongopf.tables import Table, solved_case
 
 FORMAT = 1
 TABLES = ("bus", "gen", "branch", "dcline")
+ROUND = ("stage", "lower_bound", "upper_bound", "cuts", "seconds")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,6 +44,7 @@ class Result:
     certificate: Certificate | None
     case: Case = field(repr=False)
     conflict: Conflict | None = None  #: why there is no dispatch, if the status is `infeasible`
+    zero_tolerance: float = 0.0  #: a cost and a bound that are both this near to zero have no gap
 
     @property
     def format(self) -> int:
@@ -50,7 +52,7 @@ class Result:
 
     @property
     def gap_percent(self) -> float | None:
-        return gap_percent(self.upper_bound, self.lower_bound)
+        return gap_percent(self.upper_bound, self.lower_bound, self.zero_tolerance)
 
     def solved_case(self) -> Case:
         """The case with the dispatch and its multipliers in MATPOWER's columns."""
@@ -65,10 +67,11 @@ class Result:
         )
         return {
             **{name: getattr(self, name) for name in (*scalars.split(), "max_violation", "stopped")},
+            "zero_tolerance": self.zero_tolerance,
             "case": self.case.name,
             "seconds": dict(self.seconds),
             "iterations": dict(self.iterations),
-            "rounds": [{k: v for k, v in asdict(each).items() if k != "finished"} for each in self.rounds],
+            "rounds": [{name: getattr(each, name) for name in ROUND} for each in self.rounds],
             "notes": list(self.notes),
             "conflict": self.conflict.to_dict() if self.conflict else None,
             **{name: _plain(getattr(self, name)) for name in TABLES},

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from strongopf import figures
 from strongopf.case import Case, Source, load
 from strongopf.certify.certificate import Certificate
 from strongopf.conflict import Conflict
@@ -18,6 +19,8 @@ from strongopf.options import Options, Round
 from strongopf.result import Result
 from strongopf.tables import tabulate
 
+DEFAULT_METHOD = "strong"
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a solve. `result` holds the best dispatch and the best proved bound so far."""
@@ -29,7 +32,7 @@ class Interrupted(KeyboardInterrupt):
 
 def solve(
     case: Source,
-    method: str | Recipe = "strong",
+    method: str | Recipe = DEFAULT_METHOD,
     *,
     gap: float | None = None,
     time_limit: float | None = None,
@@ -48,7 +51,8 @@ def solve(
     Args:
         case: a `Case`, or anything that `load` takes.
         method: a name from `METHODS`, or a recipe of one's own.
-        gap: go on until the gap is at most this many percent.
+        gap: go on until the gap is at most this many percent. If another method than the default stops
+            short of it, the default's steps go on from there, and `method` in the result names both.
         time_limit: return the best so far after this many seconds.
         solver: `ecos`, `scs` or `clarabel`, for the cone programs.
         jobs: worker processes for separation and tightening. Unless it is above 1, none is started.
@@ -70,21 +74,34 @@ def solve(
         name, recipe = getattr(method, "__name__", "custom"), method
     case = load(case)
     run = Run(build_network(case, flow_limit, objective), options, began)
+    run.trusted = recipe in METHODS.values()
     return execute(case, run, name, recipe, explain)
 
 
 def execute(case: Case, run: Run, name: str, recipe: Recipe, explain: bool = False) -> Result:
     """Follow a recipe as far as it goes. `run` must be on the network of `case`."""
+    own = np.inf  # the bound of the recipe alone, once it has run to its end
     try:
         with suppress(Finished), run.resources:
             recipe(run)
+            own = run.lower_bound
             if run.options.gap is not None:
                 climb(run)
+        run.finish()
         conflict = _conflict(case, run) if explain and _status(run) in ("infeasible", "unknown") else None
     except KeyboardInterrupt:
         run.stopped = "interrupt"
-        raise Interrupted(_result(case, run, name)) from None
-    return _result(case, run, name, conflict)
+        raise Interrupted(_result(case, run, _credit(run, name, own))) from None
+    return _result(case, run, _credit(run, name, own), conflict)
+
+
+def _credit(run: Run, name: str, own: float) -> str:
+    """The name of what proved the bound. The steps that follow a recipe are those of the default method."""
+    if name == DEFAULT_METHOD or run.lower_bound <= own:
+        return name
+    alone = f"a bound of {figures.bound(own)}" if np.isfinite(own) else "no bound"
+    run.note(f"{name} alone proved {alone}; the rest was proved by the steps of {DEFAULT_METHOD}")
+    return name if DEFAULT_METHOD in name.split("+") else f"{name}+{DEFAULT_METHOD}"
 
 
 def _conflict(case: Case, run: Run) -> Conflict | None:
@@ -127,6 +144,7 @@ def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None)
         certificate=certificate,
         case=case,
         conflict=conflict,
+        zero_tolerance=run.zero_tolerance,
         **tables,
     )
 

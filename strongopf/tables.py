@@ -7,10 +7,12 @@ from strongopf.case import Case
 from strongopf.case import columns as col
 from strongopf.local.dispatch import Dispatch, Point
 from strongopf.network import Network
+from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
 from strongopf.network.equations import branch_powers, limited_flows
 
 #: Each table's columns of results, and where a solved MATPOWER case keeps them. A `mu_` column is the
-#: saving from one more MW, MVAr, MVA, per unit of voltage or degree of that limit.
+#: saving from one more MW, MVAr, MVA, per unit of voltage or degree of that limit. As in MATPOWER,
+#: a generator's also hold the real and the reactive part of what its capability curve costs.
 COLUMNS: dict[str, dict[str, int | None]] = {
     "bus": {
         "vm": col.VM,
@@ -73,7 +75,7 @@ class Table(dict[str, Array]):
 
 def tabulate(case: Case, network: Network, dispatch: Dispatch | None) -> dict[str, Table]:
     """The four tables, with NaN in rows out of service, and everywhere if there is no dispatch."""
-    results = _results(network, dispatch) if dispatch else {}
+    results = _results(case, network, dispatch) if dispatch else {}
     tables = {}
     for name, columns in COLUMNS.items():
         source = getattr(case, name)
@@ -88,7 +90,7 @@ def tabulate(case: Case, network: Network, dispatch: Dispatch | None) -> dict[st
     return tables
 
 
-def _results(network: Network, dispatch: Dispatch) -> dict[str, tuple[Ints, list[Floats]]]:
+def _results(case: Case, network: Network, dispatch: Dispatch) -> dict[str, tuple[Ints, list[Floats]]]:
     """For each table: its rows in service, and their values in the order of COLUMNS."""
     buses, branches, controls, base = network.buses, network.branches, network.controls, network.base_mva
     known = 1.0 if dispatch.converged else np.nan
@@ -101,8 +103,11 @@ def _results(network: Network, dispatch: Dispatch) -> dict[str, tuple[Ints, list
             values[: 2 * controls.units].reshape(2, -1), [gens, gens + len(controls.dcline_rows)], axis=1
         )
 
+    curves = _curve_duals(case, network, dispatch)
+    net = up.y - down.y + curves
+    upward, downward = (np.where(curves, np.maximum(s * net, 0), own.y) for s, own in ((1, up), (-1, down)))
     (gen, start, end), (gen_up, start_up, end_up), (gen_down, start_down, end_down) = (
-        by_unit(values) for values in (dispatch.y * base, up.y / base, down.y / base)
+        by_unit(values) for values in (dispatch.y * base, upward / base, downward / base)
     )
     at_from, at_to = (power * base for power in branch_powers(branches, dispatch.v))
     flow = limited_flows(network, dispatch.v).max(axis=0)
@@ -137,6 +142,14 @@ def _results(network: Network, dispatch: Dispatch) -> dict[str, tuple[Ints, list
             ],
         ),
     }
+
+
+def _curve_duals(case: Case, network: Network, dispatch: Dispatch) -> Floats:
+    """What the capability curves charge for one more per unit of each control."""
+    controls, first = network.controls, 2 * len(network.buses)
+    kind = controls.keys // max(len(case.gen) + len(case.dcline), 1)
+    duals = dispatch.row_duals[first : first + len(kind)]
+    return np.asarray((duals * np.isin(kind, (CURVE_TOP, CURVE_BOTTOM))) @ controls.coupling)
 
 
 def solved_case(case: Case, *tables: Table) -> Case:

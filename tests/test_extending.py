@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from networks import random_network
+from networks import CASES, random_network
 
 import strongopf
 from strongopf import Cut, InputError
@@ -84,3 +84,35 @@ def test_an_exports_maps_give_outputs_and_products():
 def test_an_unknown_relaxation_is_refused():
     with pytest.raises(InputError, match="choose from"):
         strongopf.export_relaxation("demo", "nope")
+
+
+@pytest.mark.parametrize("method", ["socp", "strong"])
+@pytest.mark.parametrize("implied_by_sdp", [True, False])
+def test_a_wrong_cut_never_makes_a_case_infeasible(implied_by_sdp, method):
+    result = strongopf.cutting_planes(
+        "demo",
+        lambda _: [Cut(w={1: 1}, rhs=0.5)],
+        implied_by_sdp=implied_by_sdp,
+        method=method,
+        dispatch=False,
+    )
+    assert result.status == "bounded" and result.lower_bound < 12190.92
+    assert any("a cut may be wrong" in note for note in result.notes)
+
+
+def test_a_certificate_still_shows_infeasibility_under_a_users_cuts():
+    result = strongopf.cutting_planes(CASES / "too_much_load.m", lambda _: [], explain=False)
+    assert result.status == strongopf.verify(result.case, result.certificate).status == "infeasible"
+
+
+def test_cuts_go_on_top_of_the_default_method():
+    """Lower voltages mean higher losses, so cuts that cap them raise the bound."""
+    default = strongopf.solve("demo", dispatch=False)
+    plain, capped = (
+        strongopf.cutting_planes("demo", separator, method="strong", dispatch=False, rounds=1)
+        for separator in (lambda _: [], lambda point: [Cut(w={i: 1}, rhs=1) for i in point.w])
+    )
+    assert plain.method == "strong+custom" and plain.lower_bound >= default.lower_bound
+    assert capped.lower_bound > plain.lower_bound + 1 and capped.certified_bound < 12190.92
+    with pytest.raises(InputError, match="choose from socp, strong"):
+        strongopf.cutting_planes("demo", lambda _: [], method="qc")

@@ -93,3 +93,9 @@ def test_a_result_pickles_and_has_a_short_repr(result):
     assert result.status in repr(result) and "gap" in repr(result) and len(repr(result)) < 120
     with pytest.raises(AttributeError, match="there are id, vm"):
         _ = result.bus.voltage
+
+
+def test_a_generators_shadow_prices_include_its_capability_curve():
+    gen = solve(CASES / "capability_curve.m").gen
+    matpowers = [[0, 0.9347, 0.5824], [0, 0, 0], [0, 1.6115, 2.6695], [0, 0, 0]]  # runopf of 8.1
+    np.testing.assert_allclose([gen.mu_pmax, gen.mu_pmin, gen.mu_qmax, gen.mu_qmin], matpowers, atol=1e-3)

@@ -8,10 +8,11 @@ import pytest
 from networks import CASES, FEATURES, random_network, some_features
 
 import strongopf
-from strongopf import Case, InputError, Interrupted, load, solve, verify
+from strongopf import Case, InputError, Interrupted, figures, load, solve, verify
 from strongopf.case import columns as col
 from strongopf.conic import SOLVERS, backends
 from strongopf.local.ipopt import Search
+from strongopf.local.problem import Problem
 from strongopf.network import FLOW_LIMITS
 
 
@@ -266,3 +267,55 @@ def test_every_public_name_exists_and_the_library_is_quiet(capfd):
     assert all(hasattr(strongopf, name) for name in strongopf.__all__)
     solve("demo")
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("kind", ["no costs", "free power to spare", "no losses"])
+def test_a_cost_of_zero_can_be_optimal(kind):
+    case = load(CASES / "plain.m")
+    gen, branch, free = case.gen.copy(), case.branch.copy(), case.gencost.copy()
+    gen[:, col.PMIN] = branch[:, col.BR_R] = free[:, col.COST :] = 0
+    priced = case.gencost.copy()
+    priced[:, -1] = 0
+    if kind == "no costs":
+        result = solve(case.replace(gencost=free))
+    elif kind == "no losses":
+        result = solve(case.replace(branch=branch), objective="losses")
+    else:
+        result = solve(case.replace(gen=np.vstack([gen, gen]), gencost=np.vstack([free, priced])))
+    assert (result.status, result.gap_percent, result.rounds[-1].gap_percent) == ("optimal", 0, 0)
+    assert -1e-4 < verify(result.case, result.certificate, objective=result.objective).lower_bound <= 0
+
+
+def test_a_small_cost_is_not_taken_for_zero():
+    case = load("demo")
+    gencost = case.gencost.copy()
+    gencost[:, col.COST :] *= 1e-6
+    assert solve(case.replace(gencost=gencost), "socp").gap_percent == pytest.approx(1.36, abs=0.01)
+
+
+def test_a_bound_from_further_steps_does_not_go_by_the_first_methods_name():
+    alone, further = solve("demo", "socp", gap=5), solve("demo", "socp", gap=0.01)
+    assert (alone.method, further.method, further.status) == ("socp", "socp+strong", "optimal")
+    assert f"socp alone proved a bound of {figures.bound(alone.lower_bound)}" in further.notes[-1]
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "ipopt"])
+def test_a_solver_that_gives_up_just_before_the_deadline_is_reported(monkeypatch, solver):
+    """Its first iteration takes 600 of the 1000 seconds, so that it does not begin another."""
+    lost = []
+    monkeypatch.setattr(time, "monotonic", lambda: 600.0 * bool(lost))
+    if solver == "ipopt":
+        hessian = Problem.hessian
+        monkeypatch.setattr(Problem, "hessian", lambda *given: lost.append(1) or hessian(*given))
+        monkeypatch.setattr(Search, "from_newton", lambda *_: None)
+    else:
+        enter = backends.HeldInterrupt.__enter__
+        monkeypatch.setattr(backends.HeldInterrupt, "__enter__", lambda self: lost.append(1) or enter(self))
+    result = solve(
+        "demo", "socp", solver="clarabel", dispatch=solver == "ipopt", time_limit=1000, explain=False
+    )
+    assert (result.stopped, result.seconds["total"]) == ("time limit", 600)
+
+
+def test_a_solve_that_ends_in_time_is_not_called_stopped():
+    assert solve("demo", "socp", time_limit=1e6).stopped is None

@@ -59,6 +59,6 @@ def _certified(result: "Result") -> str:
     certified, bound = result.certified_bound, result.lower_bound
     if certified is None or bound is None or figures.bound(certified) == figures.bound(bound):
         return ""
-    gap = gap_percent(result.upper_bound, certified)
+    gap = gap_percent(result.upper_bound, certified, result.zero_tolerance)
     within = "" if gap is None else f", a gap of {figures.gap(gap)}"
     return f" (the certificate alone proves {figures.bound(certified)}{within})"

@@ -117,6 +117,7 @@ def _solve(network: Network, run: Run, dispatch: bool = True) -> Run:
     if not run.stopped:
         with suppress(Finished), attempt.resources:
             strong(attempt)
+        attempt.finish()
         run.stopped = attempt.stopped
     return attempt
 

@@ -13,6 +13,7 @@ from strongopf.certify.proof import Proof
 from strongopf.certify.repair import prove
 from strongopf.local.dispatch import Dispatch
 from strongopf.network import Multipliers, Network
+from strongopf.network.equations import FEASIBILITY_TOLERANCE
 from strongopf.network.graph import Graph
 from strongopf.options import Options, Round, gap_percent
 from strongopf.relax.relaxation import Relaxation
@@ -47,6 +48,11 @@ class Run:
         self.iterations: dict[str, int] = {}
         self.notes: list[str] = []
         self.stopped: str | None = None  #: `time limit`, `callback` or `interrupt`
+        #: A step gave up early because its next iteration would have passed the deadline. The recipe may go
+        #: on with cheaper steps, and the result says `time limit` all the same.
+        self.cut_short = False
+        #: False for a user's recipe, whose rows may be wrong: only a certificate then proves infeasibility.
+        self.trusted = True
         self.resources = ExitStack()  #: closed when the solve ends
         self._stages: list[str] = []
         self._since = self.began
@@ -63,10 +69,19 @@ class Run:
             solver = "clarabel"
         return conic.Settings(solver, deadline=self.deadline)
 
+    @cached_property
+    def zero_tolerance(self) -> float:
+        """The cost, at the lowest price above zero, of the power that a checked dispatch may be off by."""
+        controls = self.network.controls
+        prices = np.abs(controls.linear) + 2 * np.abs(controls.quadratic * controls.midpoint)
+        return FEASIBILITY_TOLERANCE * float(prices[prices > 0].min() if prices.any() else 1)
+
     @property
     def gap_percent(self) -> float:
         """inf until there is both a dispatch and a bound."""
-        gap = gap_percent(self.dispatch.cost if self.dispatch else None, self.lower_bound)
+        gap = gap_percent(
+            self.dispatch.cost if self.dispatch else None, self.lower_bound, self.zero_tolerance
+        )
         return np.inf if gap is None else gap
 
     @property
@@ -100,6 +115,12 @@ class Run:
             raise Finished
         self._tell(self.rounds[-1])
 
+    def finish(self) -> None:
+        """After the recipe: say so if the clock kept it from doing all that it would have done."""
+        late = time.monotonic() >= self.deadline and not self.closed
+        if self.lower_bound < np.inf and (self.cut_short or late):
+            self.stopped = self.stopped or "time limit"
+
     def count(self, solver: str, iterations: int) -> None:
         self.iterations[solver] = self.iterations.get(solver, 0) + iterations
 
@@ -126,6 +147,8 @@ class Run:
         """Prove what a cone solver's multipliers allow. The relaxation must hold at every feasible point."""
         self.count(solution.solver, solution.iterations)
         self.note(*solution.notes)
+        if solution.status in ("stopped", "failed"):
+            self._blame_clock()
         if solution.status == "failed":
             self.note("no solver could solve a cone program, so the bound is weaker than the method's own")
             return
@@ -157,15 +180,36 @@ class Run:
         """`bound` must be what `proof` proves for this network."""
         if bound > self.certified_bound:
             self.proof, self.certified_bound = proof, bound
-            self.offer_bound(bound)
+            self._raise_bound(bound)
 
     def offer_bound(self, bound: float) -> None:
-        """`bound` must be proved. A dispatch is feasible only to a tolerance, and may cost a hair less."""
+        """`bound` must be proved, by steps that a certificate cannot carry."""
+        if bound < np.inf or self.trusted:
+            self._raise_bound(bound)
+        elif self.certified_bound < np.inf:
+            self.note(
+                "the relaxation has no solution with your cuts, but no certificate shows that the case is"
+                " infeasible: a cut may be wrong"
+            )
+
+    def _raise_bound(self, bound: float) -> None:
+        """A dispatch is feasible only to a tolerance, and may cost slightly less than a proved bound."""
         self.lower_bound = max(self.lower_bound, min(bound, self.dispatch.cost if self.dispatch else np.inf))
 
     def offer_dispatch(self, dispatch: Dispatch | None) -> None:
+        if dispatch is None or not dispatch.converged:
+            self._blame_clock()
         if dispatch is not None and (self.dispatch is None or dispatch.cost < self.dispatch.cost):
             self.dispatch, self.lower_bound = dispatch, min(self.lower_bound, dispatch.cost)
+            if abs(dispatch.cost) <= self.zero_tolerance:
+                # Free power, or a network with no losses: one price at every bus proves that exactly.
+                price = self.network.base_mva if self.network.objective == "losses" else 0.0
+                self.offer_multipliers({"p": np.full(len(self.network.buses), price)})
+
+    def _blame_clock(self) -> None:
+        """A solver has ended unfinished. It was the clock if less time is left than this step took."""
+        now = time.monotonic()
+        self.cut_short |= self.deadline - now <= now - self._since
 
     def _charge(self) -> None:
         now, name = time.monotonic(), self._stages[-1] if self._stages else "setup"
@@ -174,7 +218,8 @@ class Run:
     def _round(self, stage: str, cuts: int, finished: bool = True) -> Round:
         lower = float(self.lower_bound) if np.isfinite(self.lower_bound) else None
         upper = self.dispatch.cost if self.dispatch else None
-        return Round(stage, lower, upper, int(cuts), time.monotonic() - self.began, finished)
+        seconds = time.monotonic() - self.began
+        return Round(stage, lower, upper, int(cuts), seconds, finished, self.zero_tolerance)
 
     def _tell(self, news: Round) -> None:
         if self.options.callback is not None and self.options.callback(news) is True:

@@ -65,7 +65,7 @@ def _evidence(subject: Subject) -> Iterator[str]:
         if figures.bound(certified) == figures.bound(result.lower_bound):
             yield f"The bound has a certificate, {CHECKED}."
             return
-        gap = gap_percent(result.upper_bound, certified)
+        gap = gap_percent(result.upper_bound, certified, result.zero_tolerance)
         yield (
             f"The certificate, {CHECKED}, proves {figures.bound(certified)}"
             f" {subject.units.total}{'' if gap is None else f', a gap of {figures.gap(gap)}'}."

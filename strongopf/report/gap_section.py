@@ -34,7 +34,7 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
     if cost is None or bound is None:
         yield tag("p.lead", "A gap lies between a dispatch and a bound, and this result does not have both.")
         return
-    if cost - bound <= NOISE * max(abs(cost), 1e-3):
+    if cost - bound <= NOISE * max(abs(cost), 1e-3) or result.gap_percent == 0:
         yield tag("p.lead", "None is left to place: what remains is as small as the solvers' tolerances.")
         return
     if result.certificate is None:
