@@ -1,12 +1,20 @@
-"""Scenarios on a dask.distributed cluster, which itself hands a dead worker's scenarios to another."""
+"""Scenarios on a dask.distributed cluster.
+
+Each scenario is given to a named worker. Left to itself, Dask blames a worker's death on all that was queued
+there, moves those tasks on together, and gives them all up in the end.
+"""
 
 import logging
+import pickle
+import pkgutil
 import time
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
+import strongopf
 from strongopf.batch.job import Job, Solved
 from strongopf.batch.scenarios import Scenario
 from strongopf.errors import MissingExtraError, WorkerError
@@ -17,10 +25,10 @@ CONNECT_SECONDS = 10
 #: How long a cluster may be without a worker: enough for a restart, or for a queue to grant a machine.
 PATIENCE_SECONDS = 300
 POLL_SECONDS = 1.0
+#: The first wait for a finished answer, whose worker may have died since. It doubles up to PATIENCE_SECONDS.
+FETCH_SECONDS = 2.0
 #: Scenarios handed out for each thread, so that none waits for its next.
 AHEAD = 2
-#: A worker stays warm for this many batches at once.
-KEPT_JOBS = 4
 
 
 def solve_on_cluster(job: Job, scenarios: Sequence[Scenario], address: str) -> Generator[Solved, None, None]:
@@ -35,70 +43,157 @@ def solve_on_cluster(job: Job, scenarios: Sequence[Scenario], address: str) -> G
         raise WorkerError(
             f"no Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` prints"
         ) from None
-    waiting, running = deque(scenarios), dict[Any, Scenario]()
     with client:
-        census = _Census(client, address)
-        while waiting or running:
-            room = AHEAD * max(census.threads(), 1)
-            while waiting and len(running) < room:
-                scenario = waiting.popleft()
-                running[client.submit(_solve, job, scenario, pure=False)] = scenario
-            with suppress(TimeoutError, distributed.client.FuturesCancelledError):
-                _wait(distributed, client, list(running))
-            for future in [future for future in running if future.done()]:
-                scenario = running.pop(future)
-                try:
-                    solved = future.result()
-                except distributed.KilledWorker:
-                    solved = Solved.failure(
-                        scenario, "several workers died on it, perhaps for lack of memory"
-                    )
-                except Exception as error:  # `Job.solve` raises nothing, so the fault is the cluster's
-                    raise WorkerError(
-                        f"the cluster at {address} failed ({error!r}). Check that it runs, with this"
-                        " release of strongopf on the scheduler and every worker; then resume the batch"
-                    ) from error
-                yield solved
+        yield from _Cluster(distributed, client, address, job, scenarios).answers()
 
 
-def _wait(distributed: Any, client: Any, futures: list[Any]) -> None:
-    with client.as_current():
-        distributed.wait(futures, POLL_SECONDS, return_when="FIRST_COMPLETED")
+@dataclass
+class _Worker:
+    threads: int
+    job: Any = None  #: the future of its copy of the job, which stays warm; None until its release is known
+    refusal: str | None = None
 
 
-class _Census:
-    """How many threads the cluster has, as workers come and go."""
+@dataclass
+class _Task:
+    worker: str
+    scenario: Scenario | None  #: None for the question which release the worker has
+    alone: bool = False  #: a worker has died with this scenario, so it now has one to itself
+    fetches: int = 0  #: that have timed out
 
-    def __init__(self, client: Any, address: str) -> None:
-        self.client, self.address = client, address
-        self.count, self.asked, self.staffed = -1, -POLL_SECONDS, time.monotonic()
 
-    def threads(self) -> int:
-        if (now := time.monotonic()) - self.asked < POLL_SECONDS:
-            return self.count
+class _Cluster:
+    """One batch's workers and tasks, as workers come and go."""
+
+    def __init__(self, dask: Any, client: Any, address: str, job: Job, scenarios: Sequence[Scenario]) -> None:
+        self.dask, self.client, self.address, self.job = dask, client, address, pickle.dumps(job)
+        self.waiting, self.suspects = deque(scenarios), deque[Scenario]()
+        self.workers: dict[str, _Worker] = {}
+        self.tasks: dict[Any, _Task] = {}
+        self.demand: Any = (
+            None  #: a task that waits while there is no worker, so that an adaptive cluster grows
+        )
+        self.asked, self.staffed = -POLL_SECONDS, time.monotonic()
+
+    def answers(self) -> Iterator[Solved]:
+        while self.waiting or self.suspects or any(task.scenario for task in self.tasks.values()):
+            if time.monotonic() - self.asked >= POLL_SECONDS:
+                yield from self._census()
+            self._hand_out()
+            self._wait()
+            for future in [future for future in self.tasks if future.done()]:
+                yield from self._take(future)
+
+    def _census(self) -> Iterator[Solved]:
         try:
-            count = sum(self.client.nthreads().values())
+            threads = self.client.nthreads()
         except (OSError, AttributeError) as error:  # a client that has lost its scheduler sets it to None
             raise WorkerError(
                 f"lost the scheduler at {self.address}; run the batch again to resume"
             ) from error
-        if count:
-            self.staffed = now
-        elif now - self.staffed > PATIENCE_SECONDS:
+        self.asked = time.monotonic()
+        for name in self.workers.keys() - threads.keys():
+            del self.workers[name]
+        for future in [future for future, task in self.tasks.items() if task.worker not in threads]:
+            yield from self._lose(future)
+        for name in threads.keys() - self.workers.keys():
+            self.workers[name] = _Worker(threads[name])
+            self._ask_release(name)
+        if threads:
+            self.staffed, self.demand = self.asked, None
+        elif self.asked - self.staffed > PATIENCE_SECONDS:
             raise WorkerError(f"the scheduler has no worker: start one with `dask worker {self.address}`")
-        elif self.count:
+        elif self.demand is None:
+            self.demand = self.client.submit(int, pure=False)
             log.warning("waiting for a worker: start one with `dask worker %s`", self.address)
-        self.count, self.asked = count, now
-        return self.count
+        self._need_a_worker()
 
+    def _ask_release(self, name: str) -> None:
+        """By a function of Python's own, which a worker has whatever else it lacks."""
+        self.tasks[self._submit(name, pkgutil.resolve_name, "strongopf:__version__")] = _Task(name, None)
 
-def _solve(job: Job, scenario: Scenario) -> Solved:
-    """Runs on a worker, and prefers the copy of the job that has been used there before."""
-    from distributed import get_worker
+    def _admit(self, name: str, release: str | None) -> None:
+        worker = self.workers[name]
+        if release == strongopf.__version__:
+            worker.job = self._submit(name, pickle.loads, self.job)
+            return
+        has = "no strongopf" if release is None else f"strongopf {release}"
+        worker.refusal = f"the worker at {name} has {has}, and this machine has {strongopf.__version__}"
+        self._need_a_worker()
+        log.warning("%s, so it is not used", worker.refusal)
 
-    kept = vars(get_worker()).setdefault("strongopf_jobs", deque(maxlen=KEPT_JOBS))
-    for warm in list(kept):
-        if (warm.digest, warm.with_results) == (job.digest, job.with_results):
-            return Job.solve(warm, scenario)
-    kept.append(job)
-    return job.solve(scenario)
+    def _need_a_worker(self) -> None:
+        refusals = [worker.refusal for worker in self.workers.values()]
+        if refusals and all(refusals):
+            raise WorkerError(
+                f"{refusals[0]}. Install the same release on every worker; then resume the batch"
+            )
+
+    def _hand_out(self) -> None:
+        """To the worker with most room. While a suspect waits, a worker is left to run empty for it."""
+        loads: dict[str, list[_Task]] = {name: [] for name, worker in self.workers.items() if worker.job}
+        for task in self.tasks.values():
+            loads.get(task.worker, []).append(task)
+        free = sorted((n for n in loads if not any(t.alone for t in loads[n])), key=lambda n: len(loads[n]))
+        reserved, free = free[: len(self.suspects)], free[len(self.suspects) :]
+        for name in reserved:
+            if not loads[name]:
+                self._give(name, self.suspects.popleft(), alone=True)
+        room = {name: AHEAD * self.workers[name].threads - len(loads[name]) for name in free}
+        while self.waiting and room and room[name := max(room, key=room.__getitem__)] > 0:
+            room[name] -= 1
+            self._give(name, self.waiting.popleft(), alone=False)
+
+    def _give(self, name: str, scenario: Scenario, alone: bool) -> None:
+        self.tasks[self._submit(name, Job.solve, self.workers[name].job, scenario)] = _Task(
+            name, scenario, alone
+        )
+
+    def _submit(self, name: str, *call: Any) -> Any:
+        return self.client.submit(*call, workers=[name], allow_other_workers=False, pure=False)
+
+    def _wait(self) -> None:
+        if not self.tasks:
+            time.sleep(POLL_SECONDS)
+            return
+        with suppress(TimeoutError, self.dask.client.FuturesCancelledError), self.client.as_current():
+            self.dask.wait(list(self.tasks), POLL_SECONDS, return_when="FIRST_COMPLETED")
+
+    def _take(self, future: Any) -> Iterator[Solved]:
+        task = self.tasks[future]
+        seconds = FETCH_SECONDS * 2**task.fetches
+        try:
+            answer = future.result(timeout=seconds)
+        except TimeoutError:
+            task.fetches += 1
+            if seconds > PATIENCE_SECONDS:
+                raise WorkerError(
+                    f"the worker at {task.worker} does not hand over its answer; stop it, and resume"
+                ) from None
+            return
+        except self.dask.KilledWorker:  # it came back each time at the same address
+            if task.scenario is None:
+                self._ask_release(task.worker)
+            yield from self._lose(future)
+            return
+        except Exception as error:  # `Job.solve` raises nothing, so the fault is the cluster's
+            if not (task.scenario is None and isinstance(error, ImportError | AttributeError)):
+                raise WorkerError(
+                    f"the cluster at {self.address} failed ({error!r}). Check that it runs, with this"
+                    " release of strongopf on the scheduler and every worker; then resume the batch"
+                ) from error
+            answer = None
+        del self.tasks[future]
+        if task.scenario is None:
+            self._admit(task.worker, answer)
+        else:
+            yield answer
+
+    def _lose(self, future: Any) -> Iterator[Solved]:
+        """Its worker has died. Only a scenario that had the worker to itself is to blame."""
+        task = self.tasks.pop(future)
+        future.release()
+        if task.scenario is not None and task.alone:
+            yield Solved.failure(task.scenario, "two workers died on it, perhaps for lack of memory")
+        elif task.scenario is not None:
+            self.suspects.append(task.scenario)

@@ -13,8 +13,9 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
-from strongopf import MissingExtraError, OutputError, WorkerError
+from strongopf import MissingExtraError, OutputError, WorkerError, __version__
 from strongopf.batch import Scenario, cluster, perturbations, run_batch
+from strongopf.batch.job import Job
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
@@ -34,6 +35,8 @@ def until(condition, seconds=120):
 def started(*arguments, **options):
     """A Python program in a process group of its own, all of which ends with the test."""
     options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
+    # A shell makes a background job ignore SIGINT, and its children inherit that.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(
         [sys.executable, "-m", *map(str, arguments)], start_new_session=True, **options
     ) as process:
@@ -47,7 +50,7 @@ def started(*arguments, **options):
 @contextmanager
 def batch_under_way(out, *options):
     """Far more scenarios than it can finish, so that it is always stopped in mid-run."""
-    command = "strongopf", "batch", "demo", "--count", 5000, "--spread", SPREAD, "--out", out, *options
+    command = "strongopf", "batch", "demo", "--count", 20_000, "--spread", SPREAD, "--out", out, *options
     with started(*command, stderr=subprocess.PIPE, text=True) as process:
         until(lambda: out.exists() and out.read_bytes().count(b"\n") > 4)
         yield process
@@ -147,25 +150,83 @@ def test_an_address_with_no_scheduler_is_named(tmp_path, monkeypatch):
             run_batch("demo", out=tmp_path / "r.csv", scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
 
 
+@contextmanager
+def dask_cluster(folder, workers, *options):
+    """A scheduler and its workers, on the loopback address. Gives a client, and all the processes."""
+    distributed = pytest.importorskip("distributed")
+    loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    card = folder / "scheduler.json"
+    worker = (
+        "dask",
+        "worker",
+        *loopback,
+        "--scheduler-file",
+        card,
+        "--nthreads",
+        1,
+        "--local-directory",
+        folder,
+    )
+    with ExitStack() as stack:
+        commands = [("dask", "scheduler", *loopback, "--port", 0, "--scheduler-file", card)]
+        commands += [(*worker, *options)] * workers
+        processes = [stack.enter_context(started(*command)) for command in commands]
+        until(lambda: card.exists() and card.read_text().endswith("}"))
+        with distributed.Client(json.loads(card.read_text())["address"], set_as_default=False) as client:
+            client.wait_for_workers(workers, timeout=120)
+            yield client, processes
+
+
+FATAL = """
+import os
+from strongopf.batch import Scenario
+def changes(self, case, real=Scenario.changes):
+    return real(self, case) if self.load_scale else os._exit(9)
+Scenario.changes = changes
+"""
+
+
+def test_on_dask_only_the_scenario_that_kills_its_worker_is_an_error(tmp_path):
+    (tmp_path / "fatal.py").write_text(FATAL)
+    with dask_cluster(tmp_path, 1, "--preload", tmp_path / "fatal.py") as (client, _):
+        scenarios = [SCENARIOS[0], Scenario("fatal", 0), *SCENARIOS[1:3]]
+        outcomes = run_batch("demo", scenarios, out=tmp_path / "r.csv", scheduler=client.scheduler.address)
+    assert [outcome.status == "error" for outcome in outcomes] == [False, True, False, False]
+    assert "workers died" in outcomes[1].message
+
+
 def test_a_dask_cluster_matches_the_pool_and_outlives_every_kill(tmp_path, pool_costs, monkeypatch):
     """One test, since the cluster takes longer to start than to use, and is worn away as it goes."""
     distributed = pytest.importorskip("distributed")
-    loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    card = tmp_path / "scheduler.json"
-    with ExitStack() as stack:
-        scheduler = stack.enter_context(
-            started("dask", "scheduler", *loopback, "--port", 0, "--scheduler-file", card)
-        )
-        worker = "dask", "worker", *loopback, "--scheduler-file", card, "--nthreads", 1, "--no-nanny"
-        workers = [stack.enter_context(started(*worker, "--local-directory", tmp_path)) for _ in range(2)]
-        until(lambda: card.exists() and card.read_text().endswith("}"))
-        address = json.loads(card.read_text())["address"]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-
-        run_batch("demo", SCENARIOS, out=tmp_path / "whole.csv", scheduler=address, save=tmp_path)
+    with dask_cluster(tmp_path, 2, "--no-nanny") as (client, (scheduler, *workers)):
+        address, names = client.scheduler.address, sorted(client.nthreads())
+        sent, submit = [], distributed.Client.submit
+        with monkeypatch.context() as patch:
+            patch.setattr(distributed.Client, "submit", lambda *a, **k: sent.append(a[2:]) or submit(*a, **k))
+            run_batch("demo", SCENARIOS, out=tmp_path / "whole.csv", scheduler=address, save=tmp_path)
+        assert 1 <= sum(isinstance(each, bytes | Job) for arguments in sent for each in arguments) <= 2
         assert_complete(tmp_path / "whole.csv", SCENARIOS, pool_costs)
         assert cold_starts(tmp_path, SCENARIOS) <= 2
+
+        def set_release(release, on):
+            client.run(exec, f"import strongopf; strongopf.__version__ = {release!r}", {}, workers=on)
+
+        set_release("0.0.1", names[:1])
+        run_batch(
+            "demo", SCENARIOS[:6], out=tmp_path / "mixed.csv", scheduler=address, save=tmp_path / "mixed"
+        )
+        assert cold_starts(tmp_path / "mixed", SCENARIOS[:6]) == 1
+        set_release("0.0.1", names)
+        with pytest.raises(WorkerError, match=r"has strongopf 0\.0\.1"):
+            run_batch("demo", SCENARIOS, out=tmp_path / "old.csv", scheduler=address)
+        set_release(__version__, names)
+
+        def never_arrives(future, timeout):
+            raise TimeoutError
+
+        with monkeypatch.context() as patch, pytest.raises(WorkerError, match="does not hand over"):
+            patch.setattr(distributed.Future, "result", never_arrives)
+            run_batch("demo", SCENARIOS, out=tmp_path / "stuck.csv", scheduler=address)
 
         with batch_under_way(tmp_path / "killed.csv", "--scheduler", address) as batch:
             batch.kill()
