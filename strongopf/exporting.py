@@ -88,7 +88,7 @@ def export_relaxation(
     case: Source,
     method: str = "socp",
     *,
-    flow_limit: str = "apparent",
+    flow_limit: str | None = None,
     objective: str = "cost",
     solver: str = "ecos",
     jobs: int | None = None,
@@ -110,7 +110,8 @@ def export_relaxation(
             return _describe(case, EXPORTS[method].build(run, guess))
         except Finished:
             raise InputError(
-                f"{case.source}: {method} proves it infeasible before its cuts are done: export socp or socpa"
+                f"{case.source}: {method} proves the model infeasible before its cuts are done: export socp"
+                " or socpa"
             ) from None
 
 

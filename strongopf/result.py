@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from strongopf import figures
-from strongopf.case import Case
+from strongopf.case import Case, Ignored, Source
 from strongopf.certify.certificate import Certificate
 from strongopf.conflict import Conflict
 from strongopf.errors import InputError, MissingExtraError
@@ -45,6 +45,20 @@ class Result:
     case: Case = field(repr=False)
     conflict: Conflict | None = None  #: why there is no dispatch, if the status is `infeasible`
     zero_tolerance: float = 0.0  #: a cost and a bound that are both this near to zero have no gap
+    ignored: tuple[Ignored, ...] = ()  #: what the input holds and the model leaves out
+
+    @classmethod
+    def load(
+        cls, path: PathLike, case: Source | None = None, certificate: Certificate | PathLike | None = None
+    ) -> "Result":
+        """Read what `save` wrote. The file holds neither the case nor the certificate.
+
+        `solved_case` and `report` need the `case` that was solved. Without it, `case` has only its name.
+        Nothing is proved again: that is the work of `verify`.
+        """
+        from strongopf.result_file import read_fields
+
+        return cls(**read_fields(path, case, certificate))
 
     @property
     def format(self) -> int:
@@ -73,6 +87,7 @@ class Result:
             "iterations": dict(self.iterations),
             "rounds": [{name: getattr(each, name) for name in ROUND} for each in self.rounds],
             "notes": list(self.notes),
+            "ignored": [each.to_dict() for each in self.ignored],
             "conflict": self.conflict.to_dict() if self.conflict else None,
             **{name: _plain(getattr(self, name)) for name in TABLES},
         }
@@ -92,7 +107,10 @@ class Result:
         write_atomically(path, render(self))
 
     def to_pandas(self) -> dict[str, Any]:
-        """DataFrames of `bus`, `gen`, `branch` and `dcline`, in the file's row order, and of `rounds`."""
+        """DataFrames of `bus`, `gen`, `branch` and `dcline`, in the file's row order, and of `rounds`.
+
+        Rows that a reader added, such as auxiliary buses, are left out. The index is the row in the case.
+        """
         try:
             import pandas
         except ImportError as cause:
@@ -100,6 +118,9 @@ class Result:
         frames = {name: pandas.DataFrame(getattr(self, name)) for name in TABLES}
         if self.case.bus_names is not None:
             frames["bus"].insert(1, "name", self.case.bus_names)
+        frames = {
+            name: frame[frame.label.notna()] if "label" in frame else frame for name, frame in frames.items()
+        }
         columns = "stage", "lower_bound", "upper_bound", "gap_percent", "cuts", "seconds"
         rounds = pandas.DataFrame({name: [getattr(each, name) for each in self.rounds] for name in columns})
         return frames | {"rounds": rounds.astype(dict.fromkeys(columns[1:4], float))}
@@ -111,9 +132,12 @@ class Result:
             (figures.gap, self.gap_percent),
         )
         parts = [f"{text.__name__} {text(value)}" for text, value in shown if value is not None]
+        parts += [f"ignoring {each}" for each in self.ignored]
+        parts += [f"stopped by the {self.stopped}"] if self.stopped else []
         summary = ", ".join([self.status, *parts, f"{self.seconds['total']:.2f} s"])
         return f"<Result of {self.method} on {self.case.name}: {summary}>"
 
 
 def _plain(table: Table) -> dict[str, list[Any]]:
-    return {name: np.where(np.isnan(column), None, column).tolist() for name, column in table.items()}  # type: ignore[call-overload]
+    """NaN, the one value that differs from itself, becomes None."""
+    return {name: np.where(column != column, None, column).tolist() for name, column in table.items()}  # type: ignore[call-overload]

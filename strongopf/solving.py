@@ -39,7 +39,7 @@ def solve(
     solver: str = "ecos",
     jobs: int | None = None,
     dispatch: bool = True,
-    flow_limit: str = "apparent",
+    flow_limit: str | None = None,
     objective: str = "cost",
     rounds: int = 5,
     radius: int = 2,
@@ -58,6 +58,7 @@ def solve(
         jobs: worker processes for separation and tightening. Unless it is above 1, none is started.
         dispatch: False for the bound alone.
         flow_limit: what a rating limits: `apparent` or `real` power, `current`, or `voltage` difference.
+            By default it is the case's own kind.
         objective: `cost`, or `losses` in MW.
         rounds: of cutting planes, in the paper's methods.
         radius: of the neighbourhood in the paper's bound tightening.
@@ -88,7 +89,7 @@ def execute(case: Case, run: Run, name: str, recipe: Recipe, explain: bool = Fal
             if run.options.gap is not None:
                 climb(run)
         run.finish()
-        conflict = _conflict(case, run) if explain and _status(run) in ("infeasible", "unknown") else None
+        conflict = _conflict(case, run) if explain else None
     except KeyboardInterrupt:
         run.stopped = "interrupt"
         raise Interrupted(_result(case, run, _credit(run, name, own))) from None
@@ -105,10 +106,15 @@ def _credit(run: Run, name: str, own: float) -> str:
 
 
 def _conflict(case: Case, run: Run) -> Conflict | None:
+    # With equipment left out, the least shedding would be that of another network than the user's.
+    if (
+        _status(run) not in ("infeasible", "unknown")
+        or _doubt(case)
+        or (run.stopped and run.lower_bound < np.inf)
+    ):
+        return None
     from strongopf.conflict.explain import STAGE, explain
 
-    if run.stopped and run.lower_bound < np.inf:
-        return None
     with run.timing(STAGE):
         return explain(case, run)
 
@@ -117,7 +123,10 @@ def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None)
     network, dispatch = run.network, run.dispatch
     if run.proof is None and run.lower_bound < np.inf:
         run.offer_multipliers({})  # every unit at its cheapest: weak, but a proof
-    notes = [*case.warnings, *run.notes]
+    status, notes = _status(run), [*case.warnings, *run.notes]
+    if status == "infeasible" and (doubt := _doubt(case)):
+        status = "unknown"
+        notes.append(doubt)
     if run.lower_bound == -np.inf:
         notes.append("no finite bound was proved; if generators have infinite limits, give them finite ones")
     with run.timing("result"):
@@ -128,7 +137,7 @@ def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None)
             certificate = Certificate.of(network, run.proof.multipliers, len(case.bus), len(case.branch))
         tables = tabulate(case, network, dispatch)
     return Result(
-        status=_status(run),
+        status=status,
         method=method,
         flow_limit=network.flow_limit,
         objective=network.objective,
@@ -144,12 +153,22 @@ def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None)
         certificate=certificate,
         case=case,
         conflict=conflict,
+        ignored=case.ignored,
         zero_tolerance=run.zero_tolerance,
         **tables,
     )
 
 
+def _doubt(case: Case) -> str | None:
+    if not case.ignored:
+        return None
+    from strongopf.wording import doubt
+
+    return doubt(case.ignored)
+
+
 def _status(run: Run) -> str:
+    """Of the network as it is modelled."""
     if run.dispatch:
         return "optimal" if run.closed else "feasible"
     if run.lower_bound == np.inf:

@@ -74,7 +74,10 @@ class Table(dict[str, Array]):
 
 
 def tabulate(case: Case, network: Network, dispatch: Dispatch | None) -> dict[str, Table]:
-    """The four tables, with NaN in rows out of service, and everywhere if there is no dispatch."""
+    """The four tables, with NaN in rows out of service, and everywhere if there is no dispatch.
+
+    Where the case has its own names for rows, they are the column `label`, with None for an auxiliary row.
+    """
     results = _results(case, network, dispatch) if dispatch else {}
     tables = {}
     for name, columns in COLUMNS.items():
@@ -82,6 +85,8 @@ def tabulate(case: Case, network: Network, dispatch: Dispatch | None) -> dict[st
         table = tables[name] = Table(
             {key: source[:, at].astype(np.int64) for key, at in PLACES[name].items()}
         )
+        if name in case.labels:
+            table["label"] = np.array([label or None for label in case.labels[name]], object)
         table.update({key: np.full(len(source), np.nan) for key in columns})
         if name in results:
             rows, values = results[name]

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from networks import CASES, FEATURES, random_network
 
-from strongopf import InputError, solve
+from strongopf import InputError, Result, solve
 from strongopf.case import columns as col
+from strongopf.report import render
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -99,3 +100,46 @@ def test_a_generators_shadow_prices_include_its_capability_curve():
     gen = solve(CASES / "capability_curve.m").gen
     matpowers = [[0, 0.9347, 0.5824], [0, 0, 0], [0, 1.6115, 2.6695], [0, 0, 0]]  # runopf of 8.1
     np.testing.assert_allclose([gen.mu_pmax, gen.mu_pmin, gen.mu_qmax, gen.mu_qmin], matpowers, atol=1e-3)
+
+
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("result_v*.json")), ids=lambda path: path.stem)
+def test_every_stored_version_loads_whole(path):
+    stored, again = json.loads(path.read_text()), json.loads(Result.load(path).to_json())
+    assert {key: again[key] for key in stored} == stored
+
+
+def test_a_loaded_result_is_the_one_that_was_saved(result, tmp_path):
+    result.save(path := tmp_path / "result.json")
+    result.certificate.save(tmp_path / "proof.json")
+    alone, whole = Result.load(path), Result.load(path, result.case, tmp_path / "proof.json")
+    assert alone.to_json() == whole.to_json() == result.to_json() and repr(alone) == repr(result)
+    assert alone.rounds == result.rounds and alone.bus.id.dtype == result.bus.id.dtype
+    assert pickle.loads(pickle.dumps(alone)).to_pandas()["gen"].equals(result.to_pandas()["gen"])
+    np.testing.assert_array_equal(whole.solved_case().gen, result.solved_case().gen)
+    assert render(whole) == render(result)
+    for needs_the_case in alone.solved_case, lambda: alone.report(tmp_path / "report.html"):
+        with pytest.raises(InputError, match=r"Result\.load\(path, case\)"):
+            needs_the_case()
+    with pytest.raises(InputError, match="is not a result of demo"):
+        Result.load(path, "demo")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"format": 1', '"format": 2', "format 2"),
+        ('"method"', '"kind"', "not a strongopf result"),
+        ('"infeasible"', '"fine"', "status must be one of"),
+        ('"lower_bound": null', '"lower_bound": NaN', "lower_bound must be a number"),
+        ('"lower_bound": null,', "", "lower_bound is missing"),
+        ('"vm": [null,', '"vm": [', r"bus\.vm must be as long as id"),
+        ('"vm": [null,', '"vm": ["1,05",', "list of numbers"),
+        ('"rows": [6]', '"rows": [6.5]', r"conflict\.items\[0\]\.rows"),
+        ("}}", "", r"result\.json:\d+:\d+: not JSON"),
+    ],
+)
+def test_a_damaged_result_is_refused_with_its_place(tmp_path, old, new, cause):
+    text = (SAMPLES / "result_v1_too_much_load.json").read_text()
+    (tmp_path / "result.json").write_text(text.replace(old, new, 1))
+    with pytest.raises(InputError, match=cause):
+        Result.load(tmp_path / "result.json")

@@ -12,7 +12,7 @@ from strongopf.batch.ledger import Outcome
 from strongopf.batch.scenarios import Scenario
 from strongopf.batch.sheet import tidy
 from strongopf.case import Case
-from strongopf.case.tables import TABLES
+from strongopf.case.tables import ALL_TABLES, TABLES
 from strongopf.dispatcher import Dispatcher
 from strongopf.errors import StrongOPFError
 from strongopf.result import Result
@@ -27,6 +27,11 @@ class Solved(NamedTuple):
     @staticmethod
     def failure(scenario: Scenario, cause: object) -> "Solved":
         return Solved(Outcome(scenario.name, "error", message=tidy(str(cause))))
+
+
+def remarks(result: Result) -> list[str]:
+    """The notes that are about this solve, and not about the case."""
+    return [note for note in result.notes if note not in result.case.warnings]
 
 
 @dataclass
@@ -46,7 +51,8 @@ class Job:
         """Of the numbers and options that decide the results, and not of where the case was read from."""
         case = self.case
         hashed = hashlib.sha256(repr((case.base_mva, case.load_box, sorted(self.options.items()))).encode())
-        for name in TABLES:
+        # A table that is not MATPOWER's counts only where there is one, so that stored digests still match.
+        for name in [name for name in ALL_TABLES if name in TABLES or getattr(case, name) is not None]:
             table = np.asarray([] if getattr(case, name) is None else getattr(case, name), "<f8")
             hashed.update(repr(table.shape).encode() + table.tobytes())
         return hashed.digest()
@@ -59,7 +65,6 @@ class Job:
         except Exception as error:  # one scenario must not cost the other thousands
             log.exception("scenario %r failed", scenario.name)
             return Solved.failure(scenario, f"the solver failed: {error!r}")
-        remarks = [note for note in result.notes if note not in result.case.warnings]
         outcome = Outcome(
             scenario.name,
             result.status,
@@ -67,7 +72,7 @@ class Job:
             result.lower_bound,
             result.gap_percent,
             round(result.seconds["total"], 4),
-            tidy("; ".join([f"stopped by the {result.stopped}"] * bool(result.stopped) + remarks)),
+            tidy("; ".join([f"stopped by the {result.stopped}"] * bool(result.stopped) + remarks(result))),
         )
         return Solved(outcome, result if self.with_results else None)
 

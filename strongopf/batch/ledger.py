@@ -122,7 +122,7 @@ class Ledger:
 
     def _line(self, outcome: Outcome) -> bytes:
         figures = ("" if figure is None else repr(figure) for figure in outcome[2:-1])
-        cells = _as_text(outcome.scenario), outcome.status, *figures, _as_text(outcome.message)
+        cells = as_text(outcome.scenario), outcome.status, *figures, as_text(outcome.message)
         return ",".join([*cells, self.digests[outcome.scenario]]).encode(errors="backslashreplace") + b"\n"
 
     def _refusal(self, line: int, cause: str) -> OutputError:
@@ -138,7 +138,16 @@ class Ledger:
             raise OutputError(f"{self.path}: cannot be written: {error.strerror}") from error
 
 
-def _as_text(text: str) -> str:
+def stored_digests(path: PathLike) -> set[str]:
+    """Those of the rows in a results file; none if there is no such file. It would undo a `Ledger`'s lock."""
+    try:
+        lines = Path(path).read_bytes().splitlines() if Path(path).is_file() else []
+    except (OSError, ValueError):
+        return set()
+    return {line.rpartition(b",")[2].decode(errors="replace") for line in lines[1:]}
+
+
+def as_text(text: str) -> str:
     """Quoted for a semicolon too, which the csv module would not do: some spreadsheets split there."""
     text = f"'{text}" if text.startswith(_NEEDS_APOSTROPHE) else text
-    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"') else text
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\n') else text

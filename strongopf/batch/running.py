@@ -2,27 +2,33 @@
 
 import hashlib
 import json
+import logging
 import os
 import re
 from collections.abc import Callable, Iterable
 from contextlib import closing
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
 
+from strongopf import wording
 from strongopf.batch.cluster import solve_on_cluster
 from strongopf.batch.job import Job
-from strongopf.batch.ledger import FORMAT, Ledger, Outcome
+from strongopf.batch.ledger import FORMAT, Ledger, Outcome, stored_digests
 from strongopf.batch.pool import solve_on_pool
 from strongopf.batch.scenario_file import read_scenarios
 from strongopf.batch.scenarios import Scenario, perturbations
 from strongopf.batch.sheet import tidy
 from strongopf.case import Source, load
 from strongopf.case import save as save_case
+from strongopf.certify.verify import USUAL_FLOW_LIMIT
 from strongopf.dispatcher import GAP_GROWTH, Dispatcher
 from strongopf.errors import InputError, OutputError
 from strongopf.files import PathLike, check_writable, write_atomically
 from strongopf.result import Result
+
+log = logging.getLogger(__name__)
 
 
 class BatchProgress(NamedTuple):
@@ -42,7 +48,7 @@ def run_batch(
     gap_growth: float = GAP_GROWTH,
     time_limit: float | None = None,
     solver: str = "ecos",
-    flow_limit: str = "apparent",
+    flow_limit: str | None = None,
     objective: str = "cost",
     callback: Callable[[BatchProgress], object] | None = None,
 ) -> list[Outcome]:
@@ -53,7 +59,8 @@ def run_batch(
         jobs: worker processes; by default one for each processor. With 1, none is started.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
         save: a folder for each scenario's result, certificate and changed case.
-        gap_growth, time_limit, solver, flow_limit, objective: for each worker's `Dispatcher`.
+        gap_growth, time_limit, solver, flow_limit, objective: for each worker's `Dispatcher`. With no
+            `flow_limit` it is the case's own, unless `out` was begun with apparent power.
         callback: called once at the start, and after each row is written.
     """
     if jobs is not None and not (isinstance(jobs, int | Integral) and jobs >= 1):
@@ -61,21 +68,27 @@ def run_batch(
     if jobs is not None and scheduler is not None:
         raise InputError("a scheduler's workers decide how many jobs run: leave out either jobs or scheduler")
     case = load(case)
-    options = {"solver": solver, "flow_limit": flow_limit, "objective": objective}
+    options = {
+        "solver": solver,
+        "flow_limit": case.flow_limit if flow_limit is None else flow_limit,
+        "objective": objective,
+    }
     Dispatcher(case, gap_growth=gap_growth, time_limit=time_limit, **options)  # refuses bad ones now
     limits = {"gap_growth": float(gap_growth), "time_limit": time_limit and float(time_limit)}
     job = Job(case, {**options, **limits}, with_results=save is not None)
     if isinstance(scenarios, str | os.PathLike):
         scenarios = read_scenarios(scenarios, case)
     by_name = _by_name(perturbations() if scenarios is None else scenarios)
-    digests = {
-        name: f"{FORMAT}-{hashlib.sha256(job.digest + each.digest()).hexdigest()[:16]}"
-        for name, each in by_name.items()
-    }
+    if flow_limit is None:
+        job = _as_begun(job, by_name, out)
+    digests = _digests(job, by_name)
     folder = None if save is None else _Folder(save, digests)
 
     with Ledger(out, digests) as ledger:
-        ledger.keep([name for name in ledger.outcomes if folder is None or folder.holds(name)])
+        # A row that calls such a case infeasible was written without regard to what the case ignores.
+        wrong = "infeasible" if wording.doubt(case.ignored) else None
+        done = [name for name, outcome in ledger.outcomes.items() if outcome.status != wrong]
+        ledger.keep([name for name in done if folder is None or folder.holds(name)])
         left = [scenario for name, scenario in by_name.items() if name not in ledger.outcomes]
         tell = callback or (lambda _: None)
         tell(BatchProgress(len(ledger.outcomes), len(by_name), None))
@@ -91,6 +104,29 @@ def run_batch(
                 tell(BatchProgress(len(ledger.outcomes), len(by_name), outcome))
         ledger.keep(by_name)
         return list(ledger.outcomes.values())
+
+
+def _digests(job: Job, scenarios: dict[str, Scenario]) -> dict[str, str]:
+    return {
+        name: f"{FORMAT}-{hashlib.sha256(job.digest + each.digest()).hexdigest()[:16]}"
+        for name, each in scenarios.items()
+    }
+
+
+def _as_begun(job: Job, scenarios: dict[str, Scenario], out: PathLike) -> Job:
+    """A file whose rows limit apparent power goes on so, whatever the case's own kind of limit."""
+    if job.options["flow_limit"] == USUAL_FLOW_LIMIT:
+        return job
+    usual = replace(job, options=job.options | {"flow_limit": USUAL_FLOW_LIMIT})
+    if not (stored := stored_digests(out)) or stored.isdisjoint(_digests(usual, scenarios).values()):
+        return job
+    log.warning(
+        "%s was begun with ratings that limit apparent power, and goes on so. The case's own ratings"
+        " limit %s: name another output to use those",
+        out,
+        wording.RATINGS[job.case.flow_limit],
+    )
+    return usual
 
 
 def _by_name(scenarios: Iterable[Scenario]) -> dict[str, Scenario]:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from strongopf.case import Source, load
+from strongopf import wording
+from strongopf.case import Ignored, Source, load
 from strongopf.certify.certificate import Certificate
 from strongopf.certify.repair import prove
 from strongopf.errors import NoProofError
@@ -14,20 +15,30 @@ from strongopf.files import PathLike
 from strongopf.network import build_network
 
 FORMAT = 1
+#: A certificate for this kind of limit is accepted unasked: it was once the default for every case.
+USUAL_FLOW_LIMIT = "apparent"
 
 
 @dataclass(frozen=True)
 class Verification:
-    status: str  #: `bounded`, or `infeasible`
-    lower_bound: float  #: inf if infeasible
+    #: `bounded` or `infeasible`; `unknown` in place of that if ignored equipment could carry power
+    status: str
+    lower_bound: float  #: inf if infeasible, −inf if unknown
     seconds: float
+    flow_limit: str = USUAL_FLOW_LIMIT  #: with `objective`, the problem that the verdict is about
+    objective: str = "cost"
+    ignored: tuple[Ignored, ...] = ()  #: what the input holds and the model leaves out
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        bound = None if self.status == "infeasible" else self.lower_bound
         return {
             "format": FORMAT,
             "status": self.status,
-            "lower_bound": bound,
+            "lower_bound": self.lower_bound if self.status == "bounded" else None,
+            "flow_limit": self.flow_limit,
+            "objective": self.objective,
+            "ignored": [each.to_dict() for each in self.ignored],
+            "notes": list(self.notes),
             "seconds": {"total": self.seconds},
         }
 
@@ -36,13 +47,14 @@ def verify(
     case: Source,
     certificate: Certificate | dict[str, Any] | PathLike,
     *,
-    flow_limit: str = "apparent",
+    flow_limit: str | None = None,
     objective: str = "cost",
 ) -> Verification:
     """What the certificate proves about this case. No optimisation solver is used.
 
     The answer is true whatever the certificate holds: one made for other data only proves less. The
     caller says which problem is meant, by `flow_limit` and `objective`; the certificate is not asked.
+    With no `flow_limit` it is the case's own kind, or apparent power if the certificate was made for that.
     Raises `NoProofError` if it proves nothing, and `CertificateError` if it cannot be read.
     """
     began, case, source = time.monotonic(), load(case), "certificate"
@@ -55,6 +67,15 @@ def verify(
             f"{source}: made for another network, with {certificate.buses} buses and {certificate.branches}"
             f" branches; {case.source} has {len(case.bus)} and {len(case.branch)}"
         )
+    notes = []
+    if flow_limit is None:
+        flow_limit = USUAL_FLOW_LIMIT if certificate.flow_limit == USUAL_FLOW_LIMIT else case.flow_limit
+        if flow_limit != case.flow_limit:
+            notes.append(
+                f"the certificate is for ratings that limit {wording.RATINGS[flow_limit]}, and so is this"
+                f" verdict. The case's own ratings limit {wording.RATINGS[case.flow_limit]}: solve it again"
+                " for a certificate of that problem"
+            )
     for name, made, asked in (
         ("flow_limit", certificate.flow_limit, flow_limit),
         ("objective", certificate.objective, objective),
@@ -66,9 +87,14 @@ def verify(
             )
     network = build_network(case, flow_limit, objective)
     proof = prove(network, certificate.multipliers(network))
-    if proof.shows_infeasible(network):
-        return Verification("infeasible", np.inf, time.monotonic() - began)
-    bound = proof.bound(network)
-    if not np.isfinite(bound):
-        raise NoProofError(f"{source}: its multipliers prove no finite bound for {case.source}")
-    return Verification("bounded", bound, time.monotonic() - began)
+    if not proof.shows_infeasible(network):
+        status, bound = "bounded", proof.bound(network)
+        if not np.isfinite(bound):
+            raise NoProofError(f"{source}: its multipliers prove no finite bound for {case.source}")
+    elif doubt := wording.doubt(case.ignored):
+        status, bound = "unknown", -np.inf
+        notes.append(doubt)
+    else:
+        status, bound = "infeasible", np.inf
+    seconds = time.monotonic() - began
+    return Verification(status, bound, seconds, flow_limit, objective, case.ignored, tuple(notes))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from strongopf.case import Case
 
-CASE_HELP = "a .m, .mat or .json file, `demo`, or a name from `strongopf cases`"
+CASE_HELP = "a case file, `demo`, or a name from `strongopf cases`"
 
 
 def add_problem(parser: argparse.ArgumentParser) -> None:
@@ -14,9 +14,9 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the problem")
     group.add_argument(
         "--flow-limit",
-        default="apparent",
         metavar="KIND",
-        help="what a rating limits: apparent (default) or real power, current, or voltage difference",
+        help="what a rating limits: apparent or real power, current, or voltage difference"
+        " (default: as the case's source has it, which for MATPOWER is apparent)",
     )
     group.add_argument("--objective", default="cost", metavar="WHAT", help="cost (default) or losses")
     group.add_argument(

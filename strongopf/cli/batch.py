@@ -75,7 +75,7 @@ def execute(arguments: argparse.Namespace) -> int:
             complain(f"interrupted; {arguments.out} keeps what is done, and the same command resumes")
             return exits.INTERRUPTED
     errors = [outcome for outcome in outcomes if outcome.status == "error"]
-    show(_summary(outcomes, start[0].done, time.monotonic() - began, arguments), sys.stdout)
+    show(_summary(case, outcomes, start[0].done, time.monotonic() - began, arguments), sys.stdout)
     for outcome in errors[:SHOWN_ERRORS]:
         complain(f"error: scenario {outcome.scenario!r}: {outcome.message}")
     if len(errors) > SHOWN_ERRORS:
@@ -99,10 +99,13 @@ def _scenarios(case: "Case", arguments: argparse.Namespace) -> "list[Scenario]":
 
 
 def _summary(
-    outcomes: "list[Outcome]", earlier: int, seconds: float, arguments: argparse.Namespace
+    case: "Case", outcomes: "list[Outcome]", earlier: int, seconds: float, arguments: argparse.Namespace
 ) -> Iterator[Line]:
+    from strongopf.wording import listed
+
     counts = Counter(outcome.status for outcome in outcomes)
-    yield Line("scenarios", ", ".join(f"{count:,} {status}" for status, count in counts.most_common()))
+    statuses = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
+    yield Line("scenarios", statuses + (f"; not modelled: {listed(case.ignored)}" if case.ignored else ""))
     if gaps := sorted(outcome.gap_percent for outcome in outcomes if outcome.gap_percent is not None):
         yield Line("gap", f"median {figures.gap(gaps[len(gaps) // 2])}, largest {figures.gap(gaps[-1])}")
     resumed = f"; {earlier:,} kept from an earlier run" if earlier else ""

@@ -1,40 +1,34 @@
 """Compare the bounds, gaps and times of several methods."""
 
 import argparse
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from strongopf import figures
 from strongopf.cli import exits
 from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
-from strongopf.cli.outputs import check_outputs, destination, summary_stream
-from strongopf.cli.terminal import printable
-from strongopf.errors import InputError
+from strongopf.cli.outputs import STANDARD_OUTPUT, check_outputs, destination, summary_stream
+from strongopf.cli.terminal import complain, printable
+from strongopf.errors import InputError, OutputError
 from strongopf.files import write_atomically
-from strongopf.options import gap_percent
 
 if TYPE_CHECKING:
-    from strongopf.result import Result
+    from strongopf.batch.comparison import Row
+    from strongopf.case import Case
 
 DEFAULT_METHODS = ("socp", "socpa", "s34a", "ssdp", "strong")
 OPTIONS = ("solver", "time_limit", "jobs", "rounds", "radius", "flow_limit", "objective")
-
-
-class Row(NamedTuple):
-    """The cost is the best that any method found on the case, so gaps differ by their bounds alone."""
-
-    case: str
-    method: str
-    status: str
-    upper_bound: float | None
-    lower_bound: float | None
-    gap_percent: float | None
-    seconds: float
-    stopped: str | None
+TITLES = ("case", "method", "cost", "bound", "certified", "gap", "time", "status")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s CASE [CASE ...] [--methods M [M ...]] [options]"
-    parser.epilog = "Each gap is measured from the best dispatch that any of the methods found on that case."
+    parser.epilog = (
+        "Each gap is measured from the best dispatch found on that case: so far on the screen, and by"
+        " any of the methods in a CSV file."
+    )
     add = parser.add_argument
     add("cases", nargs="+", metavar="CASE", help=CASE_HELP)
     add(
@@ -44,7 +38,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="M",
         help=f"default: {' '.join(DEFAULT_METHODS)}",
     )
-    add("--csv", type=destination, metavar="FILE", help="write the table here too; - for standard output")
+    add(
+        "--csv",
+        type=destination,
+        metavar="FILE",
+        help="write the table here too, and resume from it; - for standard output",
+    )
     add("--solver", metavar="S", help="for cone programs: ecos (default), scs or clarabel")
     add("--time-limit", type=float, metavar="SECONDS", help="for each method on each case")
     add("--jobs", type=int, metavar="N", help="worker processes for separation and tightening")
@@ -54,6 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    from strongopf.batch.comparison import Row, at_best_cost, digests, stored_rows
     from strongopf.methods import METHODS
     from strongopf.solving import Interrupted, solve
 
@@ -66,67 +66,88 @@ def execute(arguments: argparse.Namespace) -> int:
     cases = [load_case(source, arguments) for source in arguments.cases]
     options = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
 
-    stream, rows, code = summary_stream([arguments.csv]), list[Row](), exits.OK
-    widths = (
-        max(len(printable(name)) for name in ("case", *(case.name for case in cases))),
-        max(6, *map(len, methods)),
+    wanted = [digests(case, methods, options) for case in cases]
+    stored = stored_rows(arguments.csv) if _is_file(arguments.csv) else {}
+    # A row for each method on each case, or None until it is solved.
+    table = [[stored.get(digest) for digest in of_case] for of_case in wanted]
+    if kept := sum(row is not None for rows in table for row in rows):
+        complain(f"rows kept from {arguments.csv}: {kept}. To solve them again, delete that file")
+    show = _printer(cases, methods, arguments.csv)
+    with _writer(arguments.csv) as write:
+        for case, rows, of_case in zip(cases, table, wanted, strict=True):
+            for k, method in enumerate(methods):
+                if rows[k] is None:
+                    try:
+                        result = solve(case, method, explain=False, **options)
+                    except Interrupted as interrupt:
+                        result = interrupt.result
+                    rows[k] = Row.of(result, of_case[k])._replace(case=printable(case.name))
+                row = at_best_cost([each for each in rows if each])[k]
+                write(row, [each for rows in table for each in at_best_cost([row for row in rows if row])])
+                show(row, case)
+                if row.stopped == "interrupt":
+                    return exits.INTERRUPTED
+    return exits.OK
+
+
+def _is_file(path: str | None) -> bool:
+    """Whether the table goes to a file, and not to a pipe or a device, which cannot be written again."""
+    return (
+        path is not None
+        and path not in (STANDARD_OUTPUT, "/dev/stderr")
+        and (Path(path).is_file() or not Path(path).exists())
     )
-    for case in cases:
-        results = []
+
+
+@contextmanager
+def _writer(path: str | None) -> "Iterator[Callable[[Row, list[Row]], None]]":
+    """Takes each new row, and the whole table. A file gets the whole, as a lower cost changes old rows."""
+    from strongopf.batch.comparison import HEADER
+
+    if path is None:
+        yield lambda _row, _table: None
+        return
+    if _is_file(path):
+        yield lambda _, table: write_atomically(path, HEADER + "".join(row.line() for row in table))
+        return
+    header = [HEADER]
+
+    def write(row: "Row", _: object) -> None:
         try:
-            for method in methods:
-                results.append(solve(case, method, explain=False, **options))
-        except Interrupted as interrupt:
-            results.append(interrupt.result)
-            code = exits.INTERRUPTED
-        if not rows:
-            print(_line(widths, "case", "method", "cost", "bound", "gap", "time", "status"), file=stream)
-        for row in _rows(results):
-            rows.append(row)
-            print(_line(widths, *_cells(row)), file=stream, flush=True)
-        if code != exits.OK:
-            break
-    if arguments.csv is not None:
-        write_atomically(arguments.csv, _csv(rows))
-    return code
+            stream.write(((header.pop() if header else "") + row.line()).encode(errors="backslashreplace"))
+        except OSError as error:
+            raise OutputError(f"{path}: cannot be written: {error.strerror}") from error
+
+    target: str | int = {STANDARD_OUTPUT: 1, "/dev/stderr": 2}.get(path, path)
+    with open(target, "wb", buffering=0, closefd=target == path) as stream:
+        yield write
 
 
-def _rows(results: list["Result"]) -> list[Row]:
-    cost = min((each.upper_bound for each in results if each.upper_bound is not None), default=None)
-    rows = []
-    for each in results:
-        # A dispatch is feasible only to a tolerance, so another method's can cost a hair under this bound.
-        bound = each.lower_bound if cost is None or each.lower_bound is None else min(each.lower_bound, cost)
-        gap, seconds = gap_percent(cost, bound), each.seconds["total"]
-        rows.append(Row(each.case.name, each.method, each.status, cost, bound, gap, seconds, each.stopped))
-    return rows
+def _printer(cases: "list[Case]", methods: list[str], csv: str | None) -> "Callable[[Row, Case], None]":
+    from strongopf.wording import listed
 
+    stream, titles = summary_stream([csv]), [TITLES]
+    case_width = max(len(printable(name)) for name in ("case", *(case.name for case in cases)))
+    method_width = max(6, *map(len, methods))
 
-def _cells(row: Row) -> list[str]:
-    numbers = (
-        (figures.cost, row.upper_bound),
-        (figures.bound, row.lower_bound),
-        (figures.gap, row.gap_percent),
-    )
-    return [
-        printable(row.case),
-        row.method,
-        *("-" if value is None else text(value) for text, value in numbers),
-        f"{row.seconds:.2f} s",
-        f"{row.status} ({row.stopped})" if row.stopped else row.status,
-    ]
+    def show(row: "Row", case: "Case") -> None:
+        numbers = (
+            (figures.cost, row.upper_bound),
+            (figures.bound, row.lower_bound),
+            (figures.bound, row.certified_bound),
+            (figures.gap, row.gap_percent),
+        )
+        status = f"{row.status} ({row.stopped})" if row.stopped else row.status
+        cells = (
+            row.case,
+            row.method,
+            *("-" if value is None else text(value) for text, value in numbers),
+            f"{row.seconds:.2f} s",
+            f"{status}; not modelled: {listed(case.ignored)}" if case.ignored else status,
+        )
+        for name, method, cost, bound, certified, gap, seconds, status in (*titles, cells):
+            line = f"{name:<{case_width}}  {method:<{method_width}}  {cost:>13}  {bound:>13}  {certified:>13}"
+            print(printable(f"{line}  {gap:>8}  {seconds:>8}  {status}"), file=stream, flush=True)
+        titles.clear()
 
-
-def _line(widths: tuple[int, int], *cells: str) -> str:
-    case, method, cost, bound, gap, seconds, status = cells
-    names = f"{case:<{widths[0]}}  {method:<{widths[1]}}"
-    return f"{names}  {cost:>13}  {bound:>13}  {gap:>8}  {seconds:>8}  {status}"
-
-
-def _csv(rows: list[Row]) -> str:
-    from strongopf.batch.ledger import _as_text
-
-    cells = [row._replace(case=_as_text(printable(row.case))) for row in rows]
-    return "".join(
-        ",".join("" if cell is None else str(cell) for cell in row) + "\n" for row in (Row._fields, *cells)
-    )
+    return show

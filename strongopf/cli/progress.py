@@ -34,6 +34,7 @@ def progress() -> Iterator[Callable[[Round], None] | None]:
         redirect_stderr=False,
     )
     with live:
+        live.refresh()  # at once, or a quick solve would show nothing and a slow one begin with a blank
         try:
             yield board.update
         finally:

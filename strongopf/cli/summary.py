@@ -1,18 +1,18 @@
 """A result in a few lines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from strongopf import figures
+from strongopf import figures, wording
 from strongopf.cli.terminal import Line
 from strongopf.options import gap_percent
 
 if TYPE_CHECKING:
-    from strongopf.case import Case
+    from strongopf.case import Case, Ignored
     from strongopf.conflict import Conflict
     from strongopf.result import Result
 
-_STATUSES = {
+STATUSES = {
     "optimal": ("optimal", "bold green"),
     "feasible": ("feasible", "bold green"),
     "bounded": ("bounded (no dispatch was asked for)", "bold"),
@@ -22,14 +22,21 @@ _STATUSES = {
 
 
 def describe(case: "Case") -> Line:
-    tables = (case.bus, "bus", "es"), (case.gen, "generator", "s"), (case.branch, "branch", "es")
-    sizes = ", ".join(f"{len(rows):,} {noun}{ending * (len(rows) != 1)}" for rows, noun, ending in tables)
-    return Line("case", f"{case.name}: {sizes}")
+    return Line("case", f"{case.name}: {wording.sizes(case)}")
+
+
+def status_line(text: str, style: str, ignored: Sequence["Ignored"]) -> Line:
+    if not ignored:
+        return Line("status", text, style)
+    return Line("status", f"{text}; not modelled: {wording.listed(ignored)}", "bold yellow")
 
 
 def summarise(result: "Result") -> Iterator[Line]:
     yield describe(result.case)
-    yield Line("status", *_STATUSES[result.status])
+    text, style = STATUSES[result.status]
+    if result.status == "unknown" and wording.doubt(result.ignored) in result.notes:
+        text = "unknown: the modelled part has no dispatch, but the whole network may have one"
+    yield status_line(text, style, result.ignored)
     if result.stopped:
         yield Line("stopped", f"by the {result.stopped}; these are the best figures so far", "yellow")
     name, unit = ("losses", " MW") if result.objective == "losses" else ("cost", "")

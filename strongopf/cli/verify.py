@@ -13,7 +13,8 @@ from strongopf.files import write_atomically
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s CASE CERTIFICATE [options]"
     parser.epilog = (
-        "exit code: 0 a bound is proved, 1 nothing is, 2 bad input, 3 the case is proved infeasible"
+        "exit code: 0 a bound is proved, 1 nothing is, 2 bad input, 3 the case is proved infeasible,"
+        " 4 only its modelled part is"
     )
     parser.add_argument("case", metavar="CASE", help=CASE_HELP)
     parser.add_argument("certificate", metavar="CERTIFICATE", help="from `strongopf solve --certificate`")
@@ -24,7 +25,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from strongopf import figures
     from strongopf.certify.verify import verify
-    from strongopf.cli.summary import describe
+    from strongopf.cli.summary import STATUSES, describe, status_line
+    from strongopf.wording import RATINGS
 
     check_outputs({"--json": arguments.json}, arguments.case, [arguments.certificate])
     case = load_case(arguments.case, arguments)
@@ -34,12 +36,17 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.json is not None:
         write_atomically(arguments.json, json.dumps(verdict.to_dict()) + "\n")
     lines = [describe(case)]
-    if verdict.status == "infeasible":
-        lines.append(Line("status", "infeasible: proved to have no dispatch", "bold red"))
+    if verdict.status == "bounded":
+        claim, unit = ("has lower losses", " MW") if verdict.objective == "losses" else ("costs less", "")
+        text, style = f"bounded: proved that no feasible dispatch {claim}", "bold green"
+        bound = [Line("bound", figures.bound(verdict.lower_bound) + unit)]
     else:
-        claim, unit = ("has lower losses", " MW") if arguments.objective == "losses" else ("costs less", "")
-        lines.append(Line("status", f"bounded: proved that no feasible dispatch {claim}", "bold green"))
-        lines.append(Line("bound", figures.bound(verdict.lower_bound) + unit))
-    lines.append(Line("time", f"{verdict.seconds:.2f} s"))
-    show([*lines, *(Line("note", note) for note in case.warnings)], summary_stream([arguments.json]))
+        (text, style), bound = STATUSES[verdict.status], []
+        if verdict.status == "unknown":
+            text = "unknown: the certificate shows only that the modelled part has no dispatch"
+    if verdict.flow_limit != case.flow_limit:
+        text += f", if ratings limit {RATINGS[verdict.flow_limit]}"
+    lines += [status_line(text, style, verdict.ignored), *bound, Line("time", f"{verdict.seconds:.2f} s")]
+    lines += [Line("note", note) for note in (*case.warnings, *verdict.notes)]
+    show(lines, summary_stream([arguments.json]))
     return exits.for_status(verdict.status)

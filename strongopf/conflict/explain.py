@@ -164,7 +164,8 @@ def _shortage(case: Case, network: Network) -> str:
     worst = np.argmax(load - supply)
     if load[worst] <= supply[worst]:
         return ""
-    first = case.bus[buses.rows[buses.island == worst][0], col.BUS_I]
-    where = "The network" if len(load) == 1 else f"The island that holds bus {first:.0f}"
+    labels = (case.label("bus", int(row)) for row in buses.rows[buses.island == worst])
+    first = next(filter(None, labels), "only auxiliary buses")
+    where = "The network" if len(load) == 1 else f"The island that holds {first}"
     sources = f"only {amount(supply[worst])} MW of generation" if worst in at else "no generator in service"
     return f" {where} has {amount(load[worst])} MW of load and {sources}."

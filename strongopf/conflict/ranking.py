@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from strongopf import wording
 from strongopf.arrays import Floats, Ints
 from strongopf.case import Case
-from strongopf.case import columns as col
 from strongopf.conflict.model import Item
 
 #: No more than this many get a sentence of their own. The rest of each kind share one.
@@ -16,8 +16,6 @@ MOST_NAMED = 6
 LEAST_SHARE = 0.02
 #: Interior-point solvers leave a little on everything. Under this share of the heaviest, it counts as none.
 NOISE = 1e-3
-
-_PLURALS = {"bus": "buses", "gen": "generators", "branch": "branches", "dcline": "DC lines"}
 
 
 class Candidates(NamedTuple):
@@ -50,13 +48,13 @@ def rank(case: Case, families: Iterable[Candidates], floor: float = 0.0) -> list
         if len(rest) == 1 and weight >= LEAST_SHARE * total:
             alone.append(rest[0])
         elif len(rest) and weight >= LEAST_SHARE * total:
-            place = f"{len(rest):,} {'more ' if alone else ''}{_PLURALS[family.table]}"
+            place = f"{len(rest):,} {'more ' if alone else ''}{wording.plural(family.table)}"
             sentence = family.together.format(place, total=amount(weight))
             rows = tuple(family.rows[rest[np.argsort(-family.weight[rest], kind="stable")]].tolist())
             groups.append(Item(family.kind, place, sentence, float(weight / total), family.table, rows))
         for k in alone:
             row = int(family.rows[k])
-            place = _place(case, family.table, row)
+            place = wording.place(case, family.table, row)
             sentence = f"{place[0].upper()}{place[1:]} {family.describe(k)}"
             items.append(
                 Item(family.kind, place, sentence, float(family.weight[k] / total), family.table, (row,))
@@ -69,14 +67,3 @@ def amount(value: float, digits: int = 4) -> str:
     if abs(value) >= 10**digits:
         return f"{value:,.0f}"
     return f"{float(f'{value:.{digits}g}'):z,.9f}".rstrip("0").rstrip(".")
-
-
-def _place(case: Case, table: str, row: int) -> str:
-    entry = getattr(case, table)[row]
-    if table == "bus":
-        name = " ".join(case.bus_names[row].split()) if case.bus_names else ""
-        return f"bus {entry[col.BUS_I]:.0f}" + (f" ({name})" if name else "")
-    if table == "gen":
-        return f"generator {row + 1} at bus {entry[col.GEN_BUS]:.0f}"
-    start, end = entry[col.STATUS_AND_ENDS[table][1]]
-    return f"{'branch' if table == 'branch' else 'DC line'} {row + 1} (bus {start:.0f} to {end:.0f})"

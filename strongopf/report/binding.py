@@ -63,12 +63,15 @@ def binding_limits(subject: Subject) -> list[Group]:
         price = column("branch", f"mu_ang{side}")
         angles += _limits(subject.branch_name, ends, side, at_limit(angle, va), np.degrees(va), price)
 
+    curves, charged = _capability_curves(subject)
     outputs: dict[str, list[Limit]] = {"p": [], "q": []}
     for power, first in ("p", 0), ("q", controls.units):
         gens = slice(first, first + len(controls.gen_rows))
         free = ~is_fixed(controls.lower[gens], controls.upper[gens])
         for side, limit in ("min", controls.lower[gens]), ("max", controls.upper[gens]):
             held, price = at_limit(point.y[gens], limit) & free, column("gen", f"mu_{power}{side}")
+            # The result's shadow prices include the capability curves', which have a table of their own.
+            price = np.maximum(price - charged[power] * (1 if side == "max" else -1), 0)
             outputs[power] += _limits(subject.gen_name, subject.gen_buses, side, held, limit * base, price)
 
     groups = (
@@ -77,7 +80,7 @@ def binding_limits(subject: Subject) -> list[Group]:
         Group("angle limit", "degrees", "degree", angles),
         Group("real power limit", "MW", "MW", outputs["p"]),
         Group("reactive power limit", "MVAr", "MVAr", outputs["q"]),
-        Group("capability curve", "MVAr", "MVAr", _capability_curves(subject)),
+        Group("capability curve", "MVAr", "MVAr", curves),
         Group("DC line limit", "MW or MVAr", "MW or MVAr", _dc_lines(subject)),
     )
     for group in groups:
@@ -91,19 +94,28 @@ def _dearer(subject: Subject, side: str) -> Bools:
     return np.asarray(upward == (side == "max"))
 
 
-def _capability_curves(subject: Subject) -> list[Limit]:
-    """The result keeps no multiplier for these."""
-    controls, case = subject.network.controls, subject.result.case
+def _capability_curves(subject: Subject) -> tuple[list[Limit], dict[str, Floats]]:
+    """The curves that bind; and their part in each generator's mu_pmax − mu_pmin and mu_qmax − mu_qmin.
+
+    A curve's price is the generator's reactive one. It is not known where a reactive limit binds as well.
+    """
+    controls, case, y = subject.network.controls, subject.result.case, subject.point.y
     kinds, rows = np.divmod(controls.keys, max(len(case.gen) + len(case.dcline), 1))
-    held, output = (
-        at_limit(controls.coupling @ subject.point.y, controls.rhs),
-        subject.column("gen", "qg_mvar"),
-    )
-    limits = []
-    for side, kind in ("min", CURVE_BOTTOM), ("max", CURVE_TOP):
-        on_curve = np.isin(controls.gen_rows, rows[held & (kinds == kind)])
-        limits += _limits(subject.gen_name, subject.gen_buses, side, on_curve, output, output * np.nan)
-    return limits
+    held, output = at_limit(controls.coupling @ y, controls.rhs), subject.column("gen", "qg_mvar")
+    gen, q = case.gen[controls.gen_rows], controls.units + np.arange(len(controls.gen_rows))
+    boxed = at_limit(y[q], controls.lower[q]) | at_limit(y[q], controls.upper[q])
+    limits, charged = [], {"p": np.zeros(len(gen)), "q": np.zeros(len(gen))}
+    for side, kind, sign, first, second in (
+        ("min", CURVE_BOTTOM, -1, col.QC1MIN, col.QC2MIN),
+        ("max", CURVE_TOP, 1, col.QC1MAX, col.QC2MAX),
+    ):
+        on = np.isin(controls.gen_rows, rows[held & (kinds == kind)])
+        price = np.where(boxed, np.nan, subject.column("gen", f"mu_q{side}"))
+        limits += _limits(subject.gen_name, subject.gen_buses, side, on, output, price)
+        slope = (gen[on, second] - gen[on, first]) / (gen[on, col.PC2] - gen[on, col.PC1])
+        charged["q"][on] += sign * price[on]
+        charged["p"][on] -= sign * price[on] * slope
+    return limits, charged
 
 
 def _dc_lines(subject: Subject) -> list[Limit]:

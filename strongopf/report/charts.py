@@ -118,6 +118,7 @@ def closing_chart(subject: Subject) -> Html:
 def voltage_chart(subject: Subject) -> Html:
     buses, vm = subject.network.buses, subject.point.vm
     order = np.lexsort((vm, buses.vmin, buses.vmax))
+    order = order[~subject.auxiliary[order]]
     vm, low, high = vm[order], buses.vmin[order], buses.vmax[order]
     # A few wide limits are cut off, or they would flatten the rest.
     limits = np.clip([np.percentile(low, 5), np.percentile(high, 95)], 0.7, 1.3)
@@ -151,9 +152,8 @@ def generator_chart(subject: Subject, reactive: bool) -> Html:
         plot = _Plot(len(gens), shown, unit)
     plot.ranges(low, high, 0.7)
     caption = _mark(plot, output, low, high, held & ~fixed, fixed)
-    plot.name_slots(
-        [f"gen {row + 1}" for row in controls.gen_rows[order]], f"{len(gens):,} generators, largest first"
-    )
+    names = [subject.name("gen", gen).replace("generator ", "gen ") for gen in order.tolist()]
+    plot.name_slots(names, f"{len(gens):,} generators, largest first")
     return plot.figure(f"Generators' {'reactive' if reactive else 'real'} power", caption)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from strongopf import figures
+from strongopf import figures, wording
 from strongopf.options import gap_percent
 from strongopf.report.charts import closing_chart
 from strongopf.report.markup import OPEN_ROWS, Html, number, row, table, tag
@@ -34,6 +34,8 @@ def _verdict(subject: Subject) -> str:
     verb = "loses" if result.objective == "losses" else "costs"
     if result.status == "infeasible":
         return "No dispatch meets all the limits. That is proved: it is not a solver giving up."
+    if wording.doubt(result.ignored) in result.notes:
+        return "The modelled part of the network has no dispatch. The whole network may have one."
     proved = "No bound was proved."
     if result.lower_bound is not None:
         proved = f"No feasible dispatch {verb} less than {figures.bound(result.lower_bound)} {unit}."

@@ -83,11 +83,12 @@ class Drawing:
         keys.append(key(f"line.{unrated}", "no rating") if not rated.all() else "")
         keys.append(tag("span.key", pin(0), f"the dearest {pinned}s") if pins else "")
 
+        own = prices[~subject.auxiliary]
         if np.isnan(prices).any():
             dots, scale = self._plain_dots(), tag("div", "No prices: the solver stopped before they settled.")
         else:
-            classes = price_classes(prices)
-            shades, scale = classes.of(prices), self._price_legend(classes, prices)
+            classes = price_classes(own)
+            shades, scale = classes.of(prices), self._price_legend(classes, own)
             dark = np.isin(classes.colours, RAMP[5:])[shades]
             dots = join([self._dots(shades, classes.colours, EDGE), self._labels(dark)])
         # Among thousands of dots a short branch would be hidden, so the loaded ones go on top.
@@ -144,12 +145,15 @@ class Drawing:
             "MW sent": column("branch", "pf_mw"),
             "MVAr sent": column("branch", "qf_mvar"),
         }
+        named = "branch" in subject.result.case.labels
         data = {
             "x": self.places.real.astype(int).tolist(),
             "y": self.places.imag.astype(int).tolist(),
             "labels": subject.bus_labels,
+            "auxiliary": np.flatnonzero(subject.auxiliary).tolist(),
             "ends": self.ends.tolist(),
             "rows": (network.branches.rows + 1).tolist(),
+            "names": [subject.name("branch", k) for k in range(len(network.branches))] if named else None,
             "bus": _columns(bus | self.details),
             "branch": _columns(branch),
             "dot": self.dot,
@@ -172,6 +176,7 @@ class Drawing:
         generates, parts, outlined = self.generates, [], self.dot >= OUTLINED_DOT
         colours = [edge if colour == BLANK and not outlined else colour for colour in colours]
         for shape, chosen, size in ("round", ~generates, self.dot), ("square", generates, 0.9 * self.dot):
+            chosen = chosen & ~self.subject.auxiliary
             layers = [(edge, chosen, size)] if outlined else []
             inner = size - min(size / 9, 24) * outlined
             layers += [(colour, chosen & (classes == k), inner) for k, colour in enumerate(colours)]
@@ -189,6 +194,7 @@ class Drawing:
         texts = (
             tag("text.white" if white else "text", label, x=place.real, y=place.imag)
             for label, place, white in zip(self.subject.ids, self.places.tolist(), dark, strict=True)
+            if label
         )
         return tag("g.labels", *texts, style=f"--w:{0.44 * self.dot:.0f}px")
 

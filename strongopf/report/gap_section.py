@@ -1,9 +1,11 @@
 """The third question: where is the remaining gap?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from strongopf.arrays import Floats
 from strongopf.certify.repair import prove
 from strongopf.report.drawing import FAINT, Drawing, pin
 from strongopf.report.gap import KINDS, Split, split_gap
@@ -46,6 +48,7 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
         yield tag("p.lead", "The gap is traced through the certificate, which no longer proves this bound.")
         return
     split = split_gap(network, proof, subject.point)
+    split = replace(split, parts={kind: _on_own_buses(subject, part) for kind, part in split.parts.items()})
     shares = split.by_bus / gap
     order = np.argsort(-shares, kind="stable")
     half = int(np.searchsorted(np.cumsum(shares[order].clip(0)), 0.5)) + 1
@@ -55,7 +58,8 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
         return
 
     whose = "gap" if gap * (1 - SLIGHT) <= cost - bound else "certificate's gap"
-    holders = f"{half:,} of the {count(len(shares), 'bus', 'buses')} {'holds' if half == 1 else 'hold'}"
+    own = int(np.sum(~subject.auxiliary))
+    holders = f"{half:,} of the {count(own, 'bus', 'buses')} {'holds' if half == 1 else 'hold'}"
     yield tag("p.lead", f"{holders} {shares[order[:half]].sum():.0%} of the {whose} of {number(gap)} {unit}.")
     if whose != "gap":
         yield tag(
@@ -78,8 +82,17 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
         )
         for rank, bus in enumerate(listed[:MOST_ROWS])
     ]
-    buses = table(("where", "largest term", unit, "share"), rows, len(shares))
+    buses = table(("where", "largest term", unit, "share"), rows, own)
     yield tag("div.pair", tag("div", tag("h3", "The buses that hold most"), buses), _kinds(split, gap, unit))
+
+
+def _on_own_buses(subject: Subject, terms: Floats) -> Floats:
+    """An auxiliary bus's term goes in equal parts to the user's buses next to it."""
+    branches, auxiliary = subject.network.branches, subject.auxiliary
+    inner, outer = np.concatenate([branches.f, branches.t]), np.concatenate([branches.t, branches.f])
+    inner, outer = (ends[auxiliary[inner] & ~auxiliary[outer]] for ends in (inner, outer))
+    neighbours = np.bincount(inner, minlength=len(terms))
+    return np.where(neighbours, 0, terms) + np.bincount(outer, terms[inner] / neighbours[inner], len(terms))
 
 
 def _kinds(split: Split, gap: float, unit: str) -> Html:

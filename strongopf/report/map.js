@@ -3,6 +3,7 @@
 "use strict";
 const net = JSON.parse(document.getElementById("network").textContent);
 const [from, to] = net.ends;
+const auxiliary = new Set(net.auxiliary);
 const DEEPEST = Math.max(4, 600 / net.dot);
 
 function add(parent, name, properties) {
@@ -19,7 +20,7 @@ function describe(x, y, busReach, branchReach) {
   let nearest = -1;
   net.x.forEach((busX, k) => {
     const distance = Math.hypot(busX - x, net.y[k] - y);
-    if (distance < busReach) [nearest, busReach] = [k, distance];
+    if (distance < busReach && !auxiliary.has(k)) [nearest, busReach] = [k, distance];
   });
   if (nearest >= 0) return details(`bus ${net.labels[nearest]}`, net.bus, nearest);
   let found = [];
@@ -30,7 +31,7 @@ function describe(x, y, busReach, branchReach) {
     if (distance < branchReach - 1e-6) [found, branchReach] = [[k], distance];
     else if (distance < branchReach + 1e-6) found.push(k);
   });
-  const name = (k) => `branch ${net.rows[k]}: ${net.labels[from[k]]} – ${net.labels[to[k]]}`;
+  const name = (k) => `${net.names?.[k] ?? `branch ${net.rows[k]}`}: ${net.labels[from[k]]} – ${net.labels[to[k]]}`;
   return found.map((k) => details(name(k), net.branch, k)).join("\n\n");
 }
 
@@ -76,8 +77,9 @@ for (const figure of document.querySelectorAll(".map")) {
   const search = add(tools, "input", { placeholder: "find a bus", ariaLabel: "find a bus by number or name" });
   search.onchange = () => {
     const text = search.value.trim().toLowerCase();
-    let k = net.labels.findIndex((label) => label.split(" ")[0] === text);
-    if (k < 0) k = net.labels.findIndex((label) => label.replace(/^\S+/, "").toLowerCase().includes(text));
+    const find = (fits) => net.labels.findIndex((label, k) => !auxiliary.has(k) && fits(label));
+    let k = find((label) => label.split(" ")[0] === text);
+    if (k < 0) k = find((label) => label.replace(/^\S+/, "").toLowerCase().includes(text));
     search.ariaInvalid = k < 0;
     if (text && k >= 0) visit(net.x[k], net.y[k]);
   };

@@ -4,22 +4,15 @@ from base64 import b64encode
 from hashlib import sha256
 from importlib.resources import files
 
-from strongopf import __version__
+from strongopf import __version__, wording
 from strongopf.report.conflict_section import conflict_section
 from strongopf.report.cost_section import cost_section
 from strongopf.report.drawing import Drawing
 from strongopf.report.gap_section import gap_section
 from strongopf.report.limits_section import limits_section
-from strongopf.report.markup import Html, count, tag
+from strongopf.report.markup import Html, tag
 from strongopf.report.subject import Subject
 from strongopf.result import Result
-
-_RATINGS = {
-    "apparent": "apparent power",
-    "real": "real power",
-    "current": "current",
-    "voltage": "the voltage difference",
-}
 
 
 def render(result: Result) -> str:
@@ -46,22 +39,27 @@ def render(result: Result) -> str:
 
 
 def _header(subject: Subject) -> Html:
-    result, sizes = subject.result, []
-    for table, *words in (
-        ("bus", "bus", "buses"),
-        ("gen", "generator", "generators"),
-        ("branch", "branch", "branches"),
-        ("dcline", "DC line", "DC lines"),
-    ):
-        live = result.case.in_service(table)
-        if len(live):
-            sizes.append(
-                count(live.sum(), *words) + ("" if live.all() else f" (and {(~live).sum():,} out of service)")
-            )
+    result = subject.result
     return tag(
         "header",
         tag("h1", result.case.name, " ", tag(f"span.status.{result.status}", result.status)),
-        tag("p", f"{', '.join(sizes)}. Method {result.method}, {result.seconds['total']:.2f} s."),
+        tag("p", f"{wording.sizes(result.case)}. Method {result.method}, {result.seconds['total']:.2f} s."),
+        _left_out(result) if result.ignored else "",
+    )
+
+
+def _left_out(result: Result) -> Html:
+    effect = (
+        "Some of it could carry power, so the whole network may have a dispatch that this page does not show,"
+        " or a cheaper one."
+        if wording.doubt(result.ignored)
+        else ""
+    )
+    return tag(
+        "div.warning",
+        tag("b", f"Not modelled: {wording.listed(result.ignored)}."),
+        f" Every figure on this page is for the network without it. {effect}".rstrip(),
+        id="ignored",
     )
 
 
@@ -69,9 +67,10 @@ def _footer(subject: Subject) -> Html:
     result = subject.result
     priced = result.objective == "cost" and result.status != "infeasible"
     currency = " $ stands for the currency of the case's costs." if priced else ""
+    rows = " Generators and branches go by their row in the case, counted from 1."
     return tag(
         "footer",
         f"Written by strongopf {__version__} from {result.case.source}."
-        f" Ratings limit {_RATINGS[result.flow_limit]}."
-        f" Generators and branches go by their row in the case, counted from 1.{currency}",
+        f" Ratings limit {wording.RATINGS[result.flow_limit]}."
+        f"{'' if 'branch' in result.case.labels else rows}{currency}",
     )

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongopf.arrays import Array, Ints
+from strongopf import wording
+from strongopf.arrays import Array, Bools, Ints
 from strongopf.local.dispatch import Point
 from strongopf.network import Network, build_network
 from strongopf.result import Result
@@ -80,32 +81,39 @@ class Subject:
         return self.unit_buses[len(self.gen_buses) :].reshape(2, -1)
 
     @cached_property
+    def auxiliary(self) -> Bools:
+        """The buses that a reader added. They are the inside of some element, and are not shown as buses."""
+        labels = self.result.case.labels.get("bus")
+        return np.array([labels is not None and not labels[row] for row in self.rows("bus").tolist()], bool)
+
+    @cached_property
     def ids(self) -> list[str]:
-        return list(map(str, self.column("bus", "id").tolist()))
+        """Each bus's number; empty for an auxiliary one."""
+        numbers = self.column("bus", "id").tolist()
+        return ["" if hidden else str(number) for number, hidden in zip(numbers, self.auxiliary, strict=True)]
 
     @cached_property
     def bus_labels(self) -> list[str]:
         """Each bus's number, and its name if it has one."""
-        names = self.result.case.bus_names
-        if names is None:
-            return self.ids
-        given = (" ".join(names[row].split()) for row in self.network.buses.rows)
         return [
-            f"{number} ({name})" if name else number for number, name in zip(self.ids, given, strict=True)
+            "inner node" if hidden else self.bus_name(bus).removeprefix("bus ")
+            for bus, hidden in enumerate(self.auxiliary.tolist())
         ]
 
+    def name(self, table: str, k: int) -> str:
+        return wording.name(self.result.case, table, int(self.rows(table)[k]))
+
     def bus_name(self, bus: int) -> str:
-        return f"bus {self.bus_labels[bus]}"
+        return self.name("bus", bus)
 
     def branch_name(self, branch: int) -> str:
         branches, labels = self.network.branches, self.bus_labels
-        return (
-            f"branch {branches.rows[branch] + 1}: {labels[branches.f[branch]]} – {labels[branches.t[branch]]}"
-        )
+        return f"{self.name('branch', branch)}: {labels[branches.f[branch]]} – {labels[branches.t[branch]]}"
 
     def gen_name(self, gen: int) -> str:
-        return f"generator {self.network.controls.gen_rows[gen] + 1} at {self.bus_name(self.gen_buses[gen])}"
+        bus = self.gen_buses[gen]
+        return self.name("gen", gen) + ("" if self.auxiliary[bus] else f" at {self.bus_name(bus)}")
 
     def dcline_name(self, line: int) -> str:
         ends = " – ".join(self.bus_labels[bus] for bus in self.dcline_ends[:, line])
-        return f"DC line {self.network.controls.dcline_rows[line] + 1}: {ends}"
+        return f"{self.name('dcline', line)}: {ends}"

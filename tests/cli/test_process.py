@@ -79,9 +79,15 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 real, entered = {target}, threading.Event()
 def announcing(*given, **named):
     entered.set()
-    return real(*given, **named)
+    answer = real(*given, **named)
+    sender.join()  # however quick the solver is, the signal has come before it returns
+    return answer
 {target} = announcing
-threading.Thread(target=lambda: entered.wait() and os.kill(os.getpid(), signal.SIGINT), daemon=True).start()
+def send():
+    entered.wait()
+    os.kill(os.getpid(), signal.SIGINT)
+sender = threading.Thread(target=send, daemon=True)
+sender.start()
 """
 
 

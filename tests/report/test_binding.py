@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from networks import FEATURES, random_network
+from networks import CASES, FEATURES, random_network
 
 import strongopf
 from strongopf.case import columns as col
@@ -42,7 +42,8 @@ def test_a_shadow_price_is_the_saving_from_easing_the_named_limit():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_every_limit_with_a_price_is_listed(seed):
-    result = strongopf.solve(random_network(seed, 12, FEATURES).case, "socp")
+    features = [name for name in FEATURES if "capab" not in name]  # a curve's price is in mu_pmax too
+    result = strongopf.solve(random_network(seed, 12, features).case, "socp")
     groups = {group.noun: group.limits for group in binding_limits(Subject(result))}
     for noun, prices in {
         "branch rating": result.branch.mu_from + result.branch.mu_to,
@@ -51,3 +52,17 @@ def test_every_limit_with_a_price_is_listed(seed):
     }.items():
         listed = [limit.price for limit in groups.get(noun, []) if limit.price > 0.05]
         assert listed == pytest.approx(sorted(prices[prices > 0.05], reverse=True))
+
+
+def test_a_capability_curve_and_a_real_power_limit_at_its_corner_each_have_their_own_price():
+    case = strongopf.load(CASES / "capability_curve.m")
+    gen = case.gen.copy()
+    gen[2, col.PMAX] = 57
+    result = strongopf.solve(case := case.replace(gen=gen), "socp")
+    groups = {group.noun: group.limits for group in binding_limits(Subject(result))}
+    for noun, columns in ("real power limit", [col.PMAX]), ("capability curve", [col.QC1MAX, col.QC2MAX]):
+        (limit,) = (limit for limit in groups[noun] if limit.name.startswith("generator 3"))
+        eased = gen.copy()
+        eased[2, columns] += 0.01
+        saving = result.upper_bound - strongopf.solve(case.replace(gen=eased), "socp").upper_bound
+        assert limit.price == pytest.approx(saving / 0.01, rel=0.05)
