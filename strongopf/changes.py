@@ -59,10 +59,10 @@ def changed_case(case: Case, changes: Mapping[str, Any]) -> Case:
         if name == "gencost" and name in given:
             raise InputError(f"gencost and {keyword} both set the costs; give one of them")
         if name not in tables:
-            tables[name] = (
-                _quadratic_costs(case, keyword) if name == "gencost" else getattr(case, name).copy()
-            )
+            tables[name] = _aligned_costs(case, keyword) if name == "gencost" else getattr(case, name).copy()
         numbers = _column(case, keyword, values)
+        if name == "gencost" and len(numbers):  # `column` is that of a quadratic
+            column += int(tables[name][0, col.NCOST]) - 3
         tables[name][: len(numbers), column] = numbers
     try:
         return case.replace(**tables) if tables else case
@@ -105,18 +105,27 @@ def _column(case: Case, keyword: str, values: ArrayLike) -> Floats:
     return numbers
 
 
-def _quadratic_costs(case: Case, keyword: str) -> Floats:
-    """A copy of the cost table in which every real-power cost is written with three coefficients."""
+def _aligned_costs(case: Case, keyword: str) -> Floats:
+    """A copy of the cost table in which the real-power costs all have one length, of three or more."""
     count = len(case.gen)
     if case.gencost is None or (case.gencost[:count, col.MODEL] != col.POLYNOMIAL).any():
         raise InputError(
             f"{keyword} needs polynomial costs, and not every generator of {case.source} has one;"
             " pass a whole cost table as gencost instead"
         )
-    table = np.pad(case.gencost, ((0, 0), (0, max(col.COST + 3 - case.gencost.shape[1], 0))))
-    terms = np.nan_to_num(table[:count, [col.NCOST]]).clip(0, table.shape[1] - col.COST).astype(np.int64)
-    place = terms + np.arange(-3, 0)
-    last_three = np.where(place >= 0, np.take_along_axis(table[:count], col.COST + place, axis=1), 0)
+    terms = (
+        np.nan_to_num(case.gencost[:count, [col.NCOST]])
+        .clip(0, case.gencost.shape[1] - col.COST)
+        .astype(np.int64)
+    )
+    width = int(terms.max(initial=3))
+    table = np.pad(case.gencost, ((0, 0), (0, max(col.COST + width - case.gencost.shape[1], 0))))
+    place = terms + np.arange(-width, 0)
+    aligned = np.where(place >= 0, np.take_along_axis(table[:count], col.COST + place.clip(0), axis=1), 0)
+    aligned = aligned[:, np.flatnonzero(aligned.any(axis=0)).min(initial=width - 3) :]
     table[:count, col.COST :] = 0
-    table[:count, col.NCOST], table[:count, col.COST : col.COST + 3] = 3, last_three
+    table[:count, col.NCOST], table[:count, col.COST : col.COST + aligned.shape[1]] = (
+        aligned.shape[1],
+        aligned,
+    )
     return table

@@ -196,7 +196,6 @@ def test_a_step_that_finds_nothing_says_so_and_keeps_the_last_dispatch(dispatche
         ({"pmax_mw": np.zeros(6)}, "PMIN = 60 above PMAX"),
         ({"gen_status": [0, 1, 2, 3, 4, 5]}, r"gen_status\[2\] is 2"),
         ({"rate_mva": -np.ones(28)}, "rating"),
-        ({"cost_per_mw2h": -np.ones(6)}, "concave"),
         ({"gencost": CASE.gencost[:3]}, "3 rows"),
         ({"gencost": []}, "cost table"),
         ({"gencost": CASE.gencost, "cost_per_h": np.ones(6)}, "give one of them"),

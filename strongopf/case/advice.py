@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from strongopf.case.columns import PMAX, PMIN, QMAX, QMIN
-from strongopf.case.costs import concave_curves
+from strongopf.case.columns import BUS_TYPE, F_BUS, PMAX, PMIN, QMAX, QMIN, T_BUS, VMIN
+from strongopf.case.costs import odd_curves
 from strongopf.case.ignored import KNOWN_FIELDS, ignored_in
 from strongopf.case.rows import Rows
 
@@ -22,7 +22,8 @@ _DESCRIPTIVE = {
 def advise(case: "Case") -> Iterator[str]:
     """One sentence for each thing about the case that the user should know."""
     yield from _ignored_fields(case)
-    yield from concave_curves(case)
+    yield from odd_curves(case)
+    yield from _odd_rows(case)
     if count := case.in_service("dcline").sum():
         lines = "1 DC line is" if count == 1 else f"{count} DC lines are"
         yield f"{case.source}: {lines} modelled; MATPOWER does so only after toggle_dcline(mpc, 'on')"
@@ -37,6 +38,24 @@ def advise(case: "Case") -> Iterator[str]:
         yield warning
 
 
+def _odd_rows(case: "Case") -> Iterator[str]:
+    for table, faulty, text in (
+        ("bus", case.bus[:, BUS_TYPE] == 0, "has type 0, which MATPOWER refuses; it is read as type 1 (PQ)"),
+        (
+            "bus",
+            case.bus[:, VMIN] <= 0,
+            "has VMIN = {VMIN}, which is no limit; the bound may be weaker for it",
+        ),
+        (
+            "branch",
+            case.branch[:, F_BUS] == case.branch[:, T_BUS],
+            "joins bus {F_BUS} to itself; as in MATPOWER, it acts as a shunt of that bus",
+        ),
+    ):
+        if faulty.any() and (warning := Rows(case, table, case.in_service(table)).describe(faulty, text)):
+            yield warning
+
+
 def _ignored_fields(case: "Case") -> Iterator[str]:
     for each in ignored_in(case.extras):
         yield f"{case.source}: ignored {each}; the case is solved without"
@@ -45,7 +64,7 @@ def _ignored_fields(case: "Case") -> Iterator[str]:
         for name, value in case.extras.items()
         if name not in _DESCRIPTIVE | KNOWN_FIELDS
         and not isinstance(value, str)
-        and getattr(value, "size", 1)
+        and getattr(value, "size", None) != 0
     ]
     if unknown:
         yield f"{case.source}: ignored unknown fields ({', '.join(unknown)}); the case is solved without"

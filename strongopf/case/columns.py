@@ -19,6 +19,10 @@ PF, QF, PT, QT, MU_SF, MU_ST, MU_ANGMIN, MU_ANGMAX = range(13, 21)
 # branch_shunt, which is strongopf's own
 G_FR, B_FR, G_TO, B_TO = range(4)
 
+#: The reactance, in per unit, that stands for a closed switch in the branch table. Voltages in floating
+#: point still tell its flow to 1e-7.
+SWITCH_X = 1e-9
+
 #: What a branch's rating limits, at both ends: |S|, |P|, |I| or |V_f − V_t|.
 FLOW_LIMITS = ("apparent", "real", "current", "voltage")
 
@@ -49,6 +53,7 @@ NAMES = {
         "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"
     ),
     "branch_shunt": _names("G_FR B_FR G_TO B_TO"),
+    "branch_box": _names("PQ_MAX"),
     "gencost": _names("MODEL STARTUP SHUTDOWN NCOST COST"),
     "dcline": _names(
         "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1 "

@@ -1,4 +1,4 @@
-"""Checks on the cost tables: convex polynomials up to degree two, and piecewise linear curves."""
+"""Checks on the cost tables: polynomials, and piecewise linear curves."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -7,6 +7,7 @@ import numpy as np
 
 from strongopf.arrays import Bools, Floats
 from strongopf.case.columns import COST, MODEL, NCOST, POLYNOMIAL, PW_LINEAR
+from strongopf.case.limits import MAX_DEGREE
 from strongopf.case.rows import Rows
 from strongopf.errors import CaseError
 
@@ -32,21 +33,28 @@ def check_costs(case: "Case") -> None:
         )
     for rows in _cost_rows(case):
         _check_layout(rows)
-        _check_polynomials(rows)
-        x, _, real = _segments(rows.table)
+        x, y, real = _segments(rows.table)
+        repeated = (x[:, 1:] == x[:, :-1]) & (y[:, 1:] == y[:, :-1])
         rows.refuse(
-            (real & ~(x[:, 1:] > x[:, :-1])).any(axis=1),
+            (real & ~repeated & ~(x[:, 1:] > x[:, :-1])).any(axis=1),
             "has piecewise points whose power does not increase; list them as p1 c1 p2 c2 ... with p1 < p2",
         )
 
 
-def concave_curves(case: "Case") -> Iterator[str]:
-    """A warning for each table with a piecewise cost that is concave beyond rounding."""
+def odd_curves(case: "Case") -> Iterator[str]:
+    """Warnings of piecewise costs that repeat a point, or are concave beyond rounding."""
     for rows in _cost_rows(case):
         x, y, real = _segments(rows.table)
         with np.errstate(all="ignore"):
+            repeated = real & (np.diff(x) == 0)
             slope = np.diff(y) / np.diff(x)
+            for gap in np.flatnonzero(repeated[:, 1:].any(axis=0)) + 1:
+                slope[:, gap] = np.where(repeated[:, gap], slope[:, gap - 1], slope[:, gap])
             falls = np.diff(slope) < -_ROUNDED_SLOPE * np.abs(slope[:, 1:])
+        if warning := rows.describe(
+            repeated.any(axis=1), "repeats a point of its piecewise cost; the point is counted once"
+        ):
+            yield warning
         if warning := rows.describe(
             (falls & real[:, 1:]).any(axis=1),
             "is a piecewise cost that is not convex; as in MATPOWER, the largest of its segments' lines "
@@ -72,21 +80,12 @@ def _check_layout(rows: Rows) -> None:
     rows.refuse_value(
         count > room, NCOST, f"only {data.shape[1]} numbers follow it, so correct NCOST or add the rest"
     )
+    rows.refuse(
+        ~piecewise & ((count[:, None] - 1 - np.arange(data.shape[1]) > MAX_DEGREE) & (data != 0)).any(axis=1),
+        f"is a polynomial of a degree above {MAX_DEGREE}; for the points of a piecewise cost, set MODEL to 1",
+    )
     used = np.arange(data.shape[1]) // np.where(piecewise, 2, 1)[:, None] < count[:, None]
     rows.refuse((used & ~np.isfinite(data)).any(axis=1), "has NaN or Inf in its cost; give finite numbers")
-
-
-def _check_polynomials(rows: Rows) -> None:
-    polynomial, data = rows.table[:, MODEL] == POLYNOMIAL, rows.table[:, COST:]
-    degree = rows.table[:, [NCOST]] - 1 - np.arange(data.shape[1])
-    rows.refuse(
-        polynomial & ((degree > 2) & (data != 0)).any(axis=1),
-        "is a cubic or higher polynomial, which is not modelled; fit a quadratic or a piecewise linear cost",
-    )
-    rows.refuse(
-        polynomial & ((degree == 2) & (data < 0)).any(axis=1),
-        "is concave (its quadratic coefficient is negative), which is not modelled; use a convex cost",
-    )
 
 
 def _segments(table: Floats) -> tuple[Floats, Floats, Bools]:

@@ -1,6 +1,6 @@
 """What a case's input holds and the model leaves out."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -35,7 +35,7 @@ class _Kind(NamedTuple):
 _KINDS = (
     _Kind("storage", ("storage",), True, 16),
     _Kind("storage", ("iess",), True),
-    _Kind("switches", ("switch",), True, 6),
+    _Kind("switches", ("switch",), True),
     _Kind("DC grid buses", ("busdc", "dcbus"), False),
     _Kind("DC grid converters", ("convdc", "dcconv"), True, 21),
     _Kind("DC grid branches", ("branchdc", "dcbranch"), False),
@@ -63,7 +63,10 @@ def ignored_in(extras: Mapping[str, Any]) -> tuple[Ignored, ...]:
     found: dict[str, Ignored] = {}
     for kind in _KINDS:
         for name in kind.fields:
-            if states := _in_service(extras.get(name), kind.status):
+            value = extras.get(name)
+            if name == "switch" and _all_open(value):  # the readers turn the closed ones into branches
+                continue
+            if states := _in_service(value, kind.status):
                 earlier = found.get(kind.name, Ignored(kind.name, 0, False))
                 powered = earlier.carries_power or (kind.powered and any(states))
                 found[kind.name] = Ignored(kind.name, earlier.count + len(states), powered)
@@ -78,12 +81,18 @@ def _in_service(value: Any, column: int | None) -> list[bool]:
         return [True]
     if hasattr(value, "toarray"):
         return [True] * int(value.shape[0])
-    if value is None or (isinstance(value, Sized) and getattr(value, "ndim", 1) and not len(value)):
+    if value is None:
         return []
     table = np.atleast_2d(np.asarray(value, dtype=object))
     if column is None or table.shape[1] <= column:
         return [True] * (len(table) if table.size else 0)
     return [not _is_zero(status) for status in table[:, column]]
+
+
+def _all_open(switch: Any) -> bool:
+    """Whether it is PowerModels' table, with a 0 for the state or the status in each row."""
+    is_table = isinstance(switch, np.ndarray) and switch.dtype == np.float64 and switch.shape[1:] >= (7,)
+    return is_table and bool((switch[:, [4, 6]] == 0).any(axis=1).all())
 
 
 def _is_zero(status: object) -> bool:

@@ -4,7 +4,7 @@ MAX_BYTES = 256 * 2**20
 """Size of a file, after decompression."""
 
 MAX_NESTING = 32
-"""Depth of brackets, `if` blocks, structs and cell arrays."""
+"""Depth of brackets, `if` and `for` blocks, structs and cell arrays."""
 
 MAX_RANGE = 10_000_000
 """Length of a range such as `1:n`."""
@@ -14,3 +14,6 @@ MAX_NUMBERS = 100_000_000
 
 MAX_TERMS = 1_000_000
 """Names, strings and numbers outside plain rows of numbers."""
+
+MAX_DEGREE = 10
+"""Degree of a polynomial cost."""

@@ -9,6 +9,7 @@ import numpy as np
 from strongopf.case.matlab.evaluation import Workspace
 from strongopf.case.matlab.statements import parse
 from strongopf.case.matlab.syntax import MatlabError
+from strongopf.case.matlab.values import is_cell
 from strongopf.case.model import Case
 from strongopf.case.structs import case_from_struct, struct_among
 from strongopf.case.tables import TABLES
@@ -30,6 +31,14 @@ def read_m(text: str, *, source: str, **details: Any) -> Case:
         raise CaseError(f"{source}:{error.line}: {error}") from None
     struct = _returned(program.outputs, workspace.variables, source)
     lines = {name: rows for name in TABLES if (rows := workspace.row_lines(struct.get(name))) is not None}
+    for name, rows in lines.items():
+        if is_cell(struct[name]):
+            line = next(
+                (at for at, row in zip(rows, struct[name], strict=True) if str in map(type, row)), rows[0]
+            )
+            raise CaseError(
+                f"{source}:{line}: the {name} table mixes text or cells with numbers; use numbers only"
+            )
     top = _TOP_COMMENT.match(text)
     header = "\n".join(line[1:] for line in top[1].split("\n")[:-1]) if top else ""
     return case_from_struct(struct, source=source, lines=lines, header=header, **details)

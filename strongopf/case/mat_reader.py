@@ -107,9 +107,10 @@ class _Reader:
             return str(name[1], "latin-1"), None
         if min(shape) < 0 or max(shape) > MAX_NUMBERS:
             raise ValueError("an impossible size")
-        return str(name[1], "latin-1"), self._value(flags & 0xFF, shape, parts, depth)
+        return str(name[1], "latin-1"), self._value(flags, shape, parts, depth)
 
-    def _value(self, kind: int, shape: list[int], parts: list[_Element], depth: int) -> Any:
+    def _value(self, flags: int, shape: list[int], parts: list[_Element], depth: int) -> Any:
+        kind = flags & 0xFF
         if kind in mat.NUMBER_CLASSES:
             self._spend("numbers", len(numbers := self._numbers(parts[0])))
             return numbers.astype(np.float64).reshape(shape, order="F")
@@ -120,7 +121,7 @@ class _Reader:
         if kind == mat.STRUCT_CLASS:
             return self._struct(parts, shape, depth)
         if kind == mat.SPARSE_CLASS and 8 * prod(shape) <= MAX_BYTES:
-            return self._sparse(parts, shape)
+            return self._sparse(parts, shape, logical=bool(flags & mat.LOGICAL_FLAG))
         return None
 
     def _text(self, part: _Element, shape: list[int]) -> str | Array:
@@ -146,9 +147,11 @@ class _Reader:
         groups = (values[start : start + len(names)] for start in range(0, len(values), len(names)))
         return _cells([dict(zip(names, group, strict=True)) for group in groups], shape)
 
-    def _sparse(self, parts: list[_Element], shape: list[int]) -> Array:
+    def _sparse(self, parts: list[_Element], shape: list[int], logical: bool) -> Array:
         self._spend("numbers", prod(shape))
-        rows, starts, entries = map(self._numbers, parts[:3])
+        rows, starts = map(self._numbers, parts[:2])
+        # MATLAB declares a logical's entries as doubles, and writes one byte for each. All of them are 1.
+        entries = np.ones(len(rows)) if logical else self._numbers(parts[2])
         count = int(starts[-1])
         if not 0 <= count <= len(entries):
             raise ValueError("entries are missing")

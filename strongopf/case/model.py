@@ -42,6 +42,10 @@ class Case:
     Like BR_B it lies behind the tap, counts in the branch's flow and rating, and leaves service with the
     branch. The bus table does not include it.
     """
+    branch_box: Floats | None = None
+    """One column: the most |P| in MW, and the most |Q| in MVAr, at either end of each branch; 0 for none."""
+    switches: tuple[int, ...] = ()
+    """The rows of `branch` that are closed switches, as long as their impedance is `columns.SWITCH_X`."""
     bus_names: tuple[str, ...] | None = None
     labels: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)
     """For some tables, the user's own name of each row. None or "" marks a row that a reader added."""

@@ -19,6 +19,8 @@ def own_fields(case: "Case") -> dict[str, Any]:
         struct["load_box"] = 1
     if case.flow_limit != "apparent":
         struct["flow_limit"] = case.flow_limit
+    if case.switches:
+        struct["switch_branches"] = [row + 1 for row in case.switches]
     if case.labels:
         struct["row_labels"] = {name: [text or "" for text in rows] for name, rows in case.labels.items()}
     evident = ignored_in(case.extras)
@@ -38,6 +40,9 @@ def take_own_fields(struct: dict[str, Any], source: str) -> dict[str, Any]:
         details["load_box"] = bool(as_numbers(struct.pop("load_box"), f"{source}: load_box").any())
     if isinstance(struct.get("flow_limit"), str):
         details["flow_limit"] = struct.pop("flow_limit")
+    if "switch_branches" in struct:
+        rows = as_numbers(struct.pop("switch_branches"), f"{source}: switch_branches").ravel()
+        details["switches"] = tuple(int(row) - 1 for row in rows[np.isfinite(rows)])
     if "row_labels" in struct:
         tables = struct.pop("row_labels")
         labels = {name: strings(rows) for name, rows in tables.items()} if isinstance(tables, dict) else None

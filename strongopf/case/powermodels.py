@@ -9,12 +9,13 @@ import numpy as np
 from strongopf.arrays import Floats
 from strongopf.case import columns as c
 from strongopf.case.model import Case
+from strongopf.case.switches import with_switches
 from strongopf.case.tables import pad_rows
 from strongopf.errors import CaseError
 
-_READ = ("bus", "load", "shunt", "gen", "branch", "dcline", "baseMVA", "per_unit", "multinetwork")
+_READ = ("bus", "load", "shunt", "gen", "branch", "dcline", "switch", "baseMVA", "per_unit", "multinetwork")
 # Fields of a component that PowerModels' standard AC problem leaves out too.
-_UNUSED = {"gen": ("pc1", "pc2"), "branch": ("c_rating_a",), "load": ("dispatchable",)}
+_UNUSED = {"gen": ("pc1", "pc2"), "load": ("dispatchable",)}
 
 
 class _Components:
@@ -57,7 +58,7 @@ def read_powermodels(data: Mapping[str, Any], *, source: str, **details: Any) ->
     base = data.get("baseMVA")
     if not isinstance(data.get("per_unit"), bool) or not isinstance(base, int | float) or not 0 < base < inf:
         raise CaseError(f"{source}: needs per_unit (true or false) and a positive baseMVA to tell its units")
-    parts = {kind: _Components(data, kind, source, base) for kind in _READ[:6]}
+    parts = {kind: _Components(data, kind, source, base) for kind in _READ[:7]}
     names = [item.get("name", item.get("bus_name")) for item in parts["bus"].items]
     with np.errstate(all="ignore"):
         case = Case(
@@ -66,6 +67,7 @@ def read_powermodels(data: Mapping[str, Any], *, source: str, **details: Any) ->
             bus=_buses(parts["bus"]),
             gen=_generators(parts["gen"], base),
             branch=_branches(parts["branch"]),
+            branch_shunt=_end_shunts(parts["branch"]),
             gencost=_costs(parts["gen"]),
             dcline=_dc_lines(parts["dcline"]),
             dclinecost=_costs(parts["dcline"]),
@@ -79,7 +81,17 @@ def read_powermodels(data: Mapping[str, Any], *, source: str, **details: Any) ->
             ),
             **{"load_box": True, **details},
         )
-        return case.replace(bus=_with_loads_and_shunts(case, parts))
+        bus, notes = _with_loads_and_shunts(case, parts), case.notes
+        held = bus[:, c.BUS_TYPE] == c.REF
+        if bus[held, c.VA].any():
+            notes += (
+                f"{source}: every reference bus is held at angle 0, as in PowerModels, and not at its 'va'",
+            )
+            # The other angles are only a start, which is kept in step with the first reference.
+            bus[:, c.VA] = np.where(held, 0, bus[:, c.VA] - bus[held, c.VA][0])
+        case = case.replace(bus=bus, notes=notes, branch_box=_boxes(case, parts["branch"]))
+        switches = parts["switch"]
+        return with_switches(case, _switches(switches), [f"switch {key}" for key in switches.ids])
 
 
 def _is_filled(value: object) -> bool:
@@ -124,6 +136,36 @@ def _branches(branches: _Components) -> Floats:
             np.where((tap == 1) & (branches.get("transformer", 0) == 0), 0, tap),
             *(shift, branches.get("br_status", 1) != 0),
             *(branches.angle("angmin", -360, -inf), branches.angle("angmax", 360, inf)),
+        ]
+    )
+
+
+def _end_shunts(branches: _Components) -> Floats | None:
+    """What a branch's ends draw beyond equal charging."""
+    uneven = (branches.get("b_fr", 0) - branches.get("b_to", 0)) / 2
+    table = np.column_stack([branches.get("g_fr", 0), uneven, branches.get("g_to", 0), -uneven])
+    return table if table.any() else None
+
+
+def _boxes(case: Case, branches: _Components) -> Floats | None:
+    """PowerModels holds p and q, each by itself, within `c_rating_a` times the ends' larger vmax."""
+    rating = branches.power("c_rating_a", 0, 0)
+    for row in np.flatnonzero(~(rating >= 0)):
+        raise branches.error(int(row), "has a negative 'c_rating_a'; correct or remove it")
+    vmax = case.bus[case.bus_index(case.branch[:, [c.F_BUS, c.T_BUS]]), c.VMAX].max(axis=1)
+    return (rating * vmax)[:, None] if rating.any() else None
+
+
+def _switches(switches: _Components) -> Floats:
+    return np.column_stack(
+        [
+            *(
+                switches.get("f_bus"),
+                switches.get("t_bus"),
+                switches.power("psw", 0, 0),
+                switches.power("qsw", 0, 0),
+            ),
+            *(switches.get("state"), switches.power("thermal_rating", 0, 0), switches.get("status", 1)),
         ]
     )
 
@@ -179,21 +221,4 @@ def _with_loads_and_shunts(case: Case, parts: Mapping[str, _Components]) -> Floa
             raise group.error(int(row), "is at a bus that is not in the file; add the bus or correct it")
         for column, key in columns.items():
             np.add.at(bus[:, column], rows[on], group.power(key)[on])
-
-    # What a branch's ends draw beyond equal charging is exactly a shunt of each bus, but for the rating.
-    branches, on = parts["branch"], case.in_service("branch")
-    uneven = 0.5j * (branches.get("b_fr", 0) - branches.get("b_to", 0))
-    at_from, at_to = branches.get("g_fr", 0) + uneven, branches.get("g_to", 0) - uneven
-    rated = (case.branch[:, c.RATE_A] > 0) & (case.branch[:, c.RATE_A] < 1e10)
-    for row in np.flatnonzero(on & rated & ((at_from != 0) | (at_to != 0))):
-        raise branches.error(
-            int(row),
-            "has a rating together with g_fr, g_to or unequal b_fr and b_to, which is not modelled; "
-            "move that admittance to shunts at its buses",
-        )
-    tap = np.where(case.branch[:, c.TAP] == 0, 1, case.branch[:, c.TAP])
-    for end, admittance in ((c.F_BUS, at_from / tap**2), (c.T_BUS, at_to)):
-        rows = case.bus_index(case.branch[on, end])
-        np.add.at(bus[:, c.GS], rows, case.base_mva * admittance[on].real)
-        np.add.at(bus[:, c.BS], rows, case.base_mva * admittance[on].imag)
     return bus

@@ -10,6 +10,7 @@ from strongopf.arrays import Floats
 from strongopf.case.columns import BS, GS
 from strongopf.case.model import Case
 from strongopf.case.own_fields import strings, take_own_fields
+from strongopf.case.switches import SWITCH_COLUMNS, is_closed, with_switches
 from strongopf.case.tables import ALL_TABLES, as_numbers
 from strongopf.errors import CaseError
 
@@ -46,14 +47,17 @@ def case_from_struct(
         notes += (f"{source}: bus_name does not hold one string for each bus, so buses go by number",)
     base_mva = rest.pop("baseMVA")
     details |= take_own_fields(rest, source)
+    switch = _switch_table(rest)
     case = Case(
         source=source, base_mva=base_mva, extras=copy.deepcopy(rest), notes=notes, **tables, **details
     )
-    if case.branch_shunt is None:
-        return case
-    bus = case.bus.copy()
-    bus[:, [GS, BS]] -= case.branch_shunts_by_bus()  # which `Case.to_dict` added
-    return case.replace(bus=bus)
+    if case.branch_shunt is not None:
+        bus = case.bus.copy()
+        bus[:, [GS, BS]] -= case.branch_shunts_by_bus()  # which `Case.to_dict` added
+        case = case.replace(bus=bus)
+    if switch is not None:
+        case = with_switches(case, switch, [f"switch {row + 1}" for row in range(len(switch))])
+    return case
 
 
 def struct_among(variables: Mapping[str, Any], source: str) -> Mapping[str, Any]:
@@ -66,6 +70,21 @@ def struct_among(variables: Mapping[str, Any], source: str) -> Mapping[str, Any]
     if structs:
         return next(iter(structs.values()))
     return {"version": "1", **variables}
+
+
+def _switch_table(struct: dict[str, Any]) -> Floats | None:
+    """PowerModels' table `switch`. A field of that name with another layout is left to be ignored."""
+    table = struct.get("switch")
+    if isinstance(table, list) and all(isinstance(row, list) and len(row) >= SWITCH_COLUMNS for row in table):
+        table = np.array([row[:SWITCH_COLUMNS] for row in table])
+    if not (
+        isinstance(table, np.ndarray) and table.dtype.kind in "fiu" and table.shape[1:] >= (SWITCH_COLUMNS,)
+    ):
+        return None
+    switch: Floats = table.astype(np.float64)
+    # The closed ones are written as branches from now on.
+    struct["switch"] = switch[~is_closed(switch)]
+    return switch
 
 
 def _from_version_1(gen: Floats, branch: Floats) -> dict[str, Floats]:

@@ -18,6 +18,7 @@ _WIDTHS = {
     "dcline": (17, 17),
     "dclinecost": (4, 4),
     "branch_shunt": (4, 4),
+    "branch_box": (1, 1),
 }
 #: MATPOWER's tables, and those together with our own.
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
@@ -36,11 +37,11 @@ def as_numbers(value: object, what: str) -> Floats:
 
 
 def as_table(name: str, value: object, source: str) -> Floats | None:
-    """Our own padded copy of table `name`. A table of costs or end shunts that is empty is None."""
+    """Our own padded copy of table `name`. A table that a case may lack is None if it is empty."""
     needed, width = _WIDTHS[name]
     table = np.atleast_2d(as_numbers([] if value is None else value, f"{source}: the {name} table"))
     if table.size == 0:
-        if name.endswith(("cost", "shunt")):
+        if name.endswith(("cost", "shunt", "box")):
             return None
         table = np.zeros((0, width))
     if table.ndim != 2:

@@ -34,10 +34,7 @@ def check_buses(case: "Case") -> None:
     """Check the loads, shunts and voltages."""
     rows, bus = Rows(case, "bus", case.in_service("bus")), case.bus
     rows.require_finite([c.PD, c.QD, c.GS, c.BS, c.VM, c.VA, c.VMAX, c.VMIN])
-    for column in (c.VMAX, c.VMIN):
-        rows.refuse_value(
-            bus[:, column] <= 0, column, "give a positive limit in per unit, such as 0.9 or 1.1"
-        )
+    rows.refuse_value(bus[:, c.VMAX] <= 0, c.VMAX, "give a positive limit in per unit, such as 1.1")
     rows.require_interval(c.VMIN, c.VMAX)
 
 
@@ -52,7 +49,7 @@ def _check_bus_numbers(case: "Case") -> None:
     if (repeated := first != np.arange(len(ids))).any():
         earlier = first[repeated][0] + 1
         rows.refuse(repeated, f"repeats the number of row {earlier}; give each bus a number of its own")
-    known = (types == c.PQ) | (types == c.PV) | (types == c.REF) | (types == c.ISOLATED)
+    known = (types == np.floor(types)) & (types >= 0) & (types <= c.ISOLATED)
     rows.refuse_value(~known, c.BUS_TYPE, "use 1 (PQ), 2 (PV), 3 (reference) or 4 (isolated)")
     if (types == c.ISOLATED).all():
         raise CaseError(f"{case.source}: every bus has type 4 (isolated); put at least one in service")
@@ -102,16 +99,16 @@ def _check_branches(rows: Rows) -> None:
     branch = rows.table
     rows.require_finite([c.BR_R, c.BR_X, c.BR_B, c.TAP, c.SHIFT])
     rows.refuse(
-        branch[:, c.F_BUS] == branch[:, c.T_BUS],
-        "joins bus {F_BUS} to itself; correct one end, or enter it as a shunt of the bus",
-    )
-    rows.refuse(
         (branch[:, c.BR_R] == 0) & (branch[:, c.BR_X] == 0),
         "has no impedance (r = x = 0); merge its two buses, or give it a small reactance such as 1e-5",
     )
     rows.refuse_value(branch[:, c.TAP] < 0, c.TAP, "give a positive ratio, or 0 for a line")
     rows.refuse_value(~(branch[:, c.RATE_A] >= 0), c.RATE_A, "give a rating in MVA, or 0 for none")
     rows.require_interval(c.ANGMIN, c.ANGMAX)
+    rows.refuse(
+        (branch[:, c.F_BUS] == branch[:, c.T_BUS]) & ((branch[:, c.ANGMIN] > 0) | (branch[:, c.ANGMAX] < 0)),
+        "joins bus {F_BUS} to itself, yet its angle limits leave out 0; correct one end, or the limits",
+    )
 
 
 def _check_additions(case: "Case") -> None:
@@ -126,13 +123,17 @@ def _check_additions(case: "Case") -> None:
                 f"{case.source}: has {len(labels)} labels for {table!r}; "
                 "give one for each row of bus, gen, branch or dcline"
             )
-    if case.branch_shunt is not None:
-        if len(case.branch_shunt) != len(case.branch):
+    for name in "branch_shunt", "branch_box":
+        if (table := getattr(case, name)) is not None and len(table) != len(case.branch):
             raise CaseError(
-                f"{case.source}: branch_shunt has {len(case.branch_shunt)} rows for {len(case.branch)} "
-                "branches; give one row for each"
+                f"{case.source}: {name} has {len(table)} rows for {len(case.branch)} branches; "
+                "give one for each"
             )
+    if case.branch_shunt is not None:
         Rows(case, "branch_shunt", case.in_service("branch")).require_finite(range(4))
+    if case.branch_box is not None:
+        rows = Rows(case, "branch_box", case.in_service("branch"))
+        rows.refuse_value(~(case.branch_box[:, 0] >= 0), 0, "give a limit in MW and MVAr, or 0 for none")
 
 
 def _check_dc_lines(rows: Rows) -> None:

@@ -5,13 +5,15 @@ positive. What depends on the voltages is the Hermitian form Z. What depends on 
 over their ranges, and joins the constants in k.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from strongopf.arrays import Floats, Sparse
+from strongopf.certify.basis import Basis
 from strongopf.network import Multipliers, Network, forms, inequalities
+from strongopf.network.polynomials import least_values
 from strongopf.network.ranges import control_ranges, current_caps
 
 EPS = float(np.finfo(float).eps)
@@ -35,30 +37,31 @@ def admissible(network: Network, multipliers: Multipliers) -> Multipliers:
     coupling = multipliers.get("coupling", np.zeros(len(controls.rhs)))
     clean["coupling"] = np.where(controls.equal, coupling, np.maximum(coupling, 0))
     limited = {"apparent": "pq", "real": "p"}.get(network.flow_limit, "")
+    boxed = False if branches.box is None else np.isfinite(branches.box)
     for name in "pf", "qf", "pt", "qt":
-        clean[name] = np.where(
-            np.isfinite(branches.rate) & (name[0] in limited), multipliers.get(name, 0.0), 0.0
-        )
+        present = (np.isfinite(branches.rate) & (name[0] in limited)) | boxed
+        clean[name] = np.where(present, multipliers.get(name, 0.0), 0.0)
     for name in "cap", *inequalities.FAMILIES:
         clean[name] = np.maximum(multipliers.get(name, np.zeros(len(branches))), 0)
     return clean
 
 
-def voltage_part(network: Network, multipliers: Multipliers) -> Form:
+def voltage_part(network: Network, multipliers: Multipliers, basis: Basis | None = None) -> Form:
     """Z, and the constants that go with it. Loads, costs and the controls' limits play no part.
 
-    `multipliers` must be `admissible`.
+    `multipliers` must be `admissible`. With a `basis`, Z is a form in its unknowns.
     """
+    if basis is not None:
+        network = replace(network, branches=replace(network.branches, z=network.branches.true_z))
     buses, branches = network.buses, network.branches
     f, t, n = branches.f, branches.t, len(buses)
     p, q, voltage = multipliers["p"], multipliers["q"], multipliers["voltage"]
     terms = [(multipliers["cap"], forms.unit(len(f), forms.L))]
     constants = [-np.maximum(voltage * buses.vmin**2, voltage * buses.vmax**2)]
     for end, bus, power in zip("ft", (f, t), forms.end_powers(branches), strict=True):
-        # Re(conj(u)·S) ≤ |u|·rate for any complex u.
         real, reactive = multipliers["p" + end], multipliers["q" + end]
         terms += [(p[bus], power.real), (q[bus], power.imag), (real, power.real), (reactive, power.imag)]
-        constants.append(-np.hypot(real, reactive) * np.nan_to_num(branches.rate, posinf=0))
+        constants.append(-_most_flow(network, real, reactive))
     for name, family in inequalities.FAMILIES.items():
         if multipliers[name].any():
             form, rhs = family(network)
@@ -66,25 +69,45 @@ def voltage_part(network: Network, multipliers: Multipliers) -> Form:
             terms.append((weight, form))
             constants.append(-weight * np.nan_to_num(rhs, posinf=0))
 
-    ff, tt, ft = forms.hermitian(
-        np.sum([w[:, None] * form for w, form in terms], axis=0), branches.tau, branches.z
-    )
+    # A tie's terms are between V_f and its current, which is numbered after the buses.
+    total = np.sum([w[:, None] * form for w, form in terms], axis=0)
+    ties = np.zeros(0, np.int64) if basis is None else basis.ties
+    series, z, other = total[ties], branches.z.copy(), t.copy()
+    total[ties, forms.P :], z[ties], other[ties] = 0, 1, n + np.arange(len(ties))
+    ff, tt, ft = forms.hermitian(total, branches.tau, z)
+    ft[ties] = (series[:, forms.P] - 1j * series[:, forms.Q]) / branches.tau[ties]
     on_bus = np.array([p * buses.shunt.real, -q * buses.shunt.imag, voltage])
     diagonal = on_bus.sum(axis=0) + np.bincount(f, ff, n) + np.bincount(t, tt, n)
-    bus = np.arange(n)
-    values = np.concatenate([diagonal, ft / 2, np.conj(ft) / 2])
+    own = np.arange(n + len(ties))
+    values = np.concatenate([diagonal, series[:, forms.L], ft / 2, np.conj(ft) / 2])
     matrix = sparse.csc_array(
-        (values, (np.concatenate([bus, t, f]), np.concatenate([bus, f, t]))), shape=(n, n)
+        (values, (np.concatenate([own, other, f]), np.concatenate([own, f, other]))), shape=(len(own),) * 2
     )
 
     # Rounding moves each term by a few EPS of the size that it would have if nothing in it cancelled.
-    u = buses.vmax[f] / np.abs(branches.tau)
-    current = (u + buses.vmax[t]) / np.abs(branches.z)
-    largest = np.column_stack([buses.vmax[f] ** 2, buses.vmax[t] ** 2, u * current, u * current, current**2])
+    vmax = buses.vmax if basis is None else abs(basis.voltages) @ basis.reach
+    u = vmax[f] / np.abs(branches.tau)
+    current = (u + vmax[t]) / np.abs(z)
+    operations = OPERATIONS + np.bincount(np.concatenate([f, t]), minlength=1).max()
+    if basis is not None:
+        matrix, current[ties] = basis.transformed(matrix), abs(basis.currents) @ basis.reach
+        operations += basis.operations
+    largest = np.column_stack([vmax[f] ** 2, vmax[t] ** 2, u * current, u * current, current**2])
     size = sum(np.sum(np.abs(w) * forms.evaluate(np.abs(form), largest)) for w, form in terms)
-    size += np.sum(np.abs(on_bus) * buses.vmax**2) + np.abs(np.concatenate(constants)).sum()
-    degree = np.bincount(np.concatenate([f, t]), minlength=1).max()
-    return Form(matrix, float(np.concatenate(constants).sum()), float((OPERATIONS + degree) * EPS * size))
+    size += np.sum(np.abs(on_bus) * vmax**2) + np.abs(np.concatenate(constants)).sum()
+    return Form(matrix, float(np.concatenate(constants).sum()), float(operations * EPS * size))
+
+
+def _most_flow(network: Network, real: Floats, reactive: Floats) -> Floats:
+    """An upper bound on real·P + reactive·Q at one end of each branch, from its rating or its box."""
+    branches, size = network.branches, np.hypot(real, reactive)
+    holds = (network.flow_limit == "apparent") | ((network.flow_limit == "real") & (reactive == 0))
+    most = size * np.where(size == 0, 0, np.where(holds, branches.rate, np.inf))
+    if branches.box is None:
+        return np.asarray(most)
+    return np.asarray(
+        np.minimum(most, (np.abs(real) + np.abs(reactive)) * np.where(size == 0, 0, branches.box))
+    )
 
 
 def control_part(
@@ -110,9 +133,16 @@ def control_part(
     slopes = slope + error * np.array([-size, size])
     steep = np.where(slopes == 0, 0, np.copysign(np.inf, -slopes))
     y = np.clip(np.divide(-slopes, 2 * quadratic, out=steep, where=quadratic > 0), lower, upper)
+    odd = np.flatnonzero(controls.irregular & with_costs)
+    y[:, odd] = 0
     if not np.isfinite(y).all():
         return -np.inf
     least = (y * slopes + quadratic * y**2 * (1 - error)).min(axis=0)
+    if len(odd):
+        polynomials = np.tile(controls.polynomials[:, odd], 2)
+        polynomials[1] = slopes[:, odd].ravel()
+        found = least_values(polynomials, np.tile(lower[odd], 2), np.tile(upper[odd], 2))
+        least[odd] = found.reshape(2, -1).min(axis=0)
 
     terms = [[controls.constant * with_costs], least, prices * network.demand, -coupling * controls.rhs]
     everything = np.concatenate([*terms, -multipliers["cap"] * caps**2])

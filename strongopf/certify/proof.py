@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strongopf.certify.basis import Basis
 from strongopf.certify.definite import deficit
 from strongopf.certify.lagrangian import EPS, admissible, control_part, voltage_part
 from strongopf.network import Multipliers, Network
+from strongopf.network.model import Buses
 
 #: Underflow is not relative, so the allowances in EPS miss it. This is far above all of it together.
 UNDERFLOW = 1e-150
@@ -18,27 +20,37 @@ class Proof:
 
     multipliers: Multipliers
     floor: float
+    basis: Basis | None = None
+    buses: Buses | None = None  #: those that were checked
 
     @staticmethod
     def check(network: Network, multipliers: Multipliers) -> "Proof":
         clean = admissible(network, multipliers)
         with np.errstate(all="ignore"):  # overflow ends in a bound of −inf
-            form = voltage_part(network, clean)
-            lost = form.rounding + deficit(form.matrix, network.buses.vmax)
-        return Proof(clean, _sum_down(form.constant, -lost))
+            basis = Basis.of(network)
+            form = voltage_part(network, clean, basis)
+            lost = form.rounding + deficit(form.matrix, network.buses.vmax if basis is None else basis.reach)
+        return Proof(clean, _sum_down(form.constant, -lost), basis, network.buses)
 
     def bound(self, network: Network, with_costs: bool = True) -> float:
         """A lower bound on the cost of every feasible dispatch.
 
         `network` is the one that was checked, or one that differs from it only in loads, costs and the
-        limits of controls: those do not enter Z, so nothing is factorised again.
+        limits of controls: those do not enter Z, so as a rule nothing is factorised again.
         """
         with np.errstate(all="ignore"):
-            return _sum_down(self.floor, control_part(network, self.multipliers, with_costs))
+            floor = self.floor if self._holds(network) else Proof.check(network, self.multipliers).floor
+            return _sum_down(floor, control_part(network, self.multipliers, with_costs))
 
     def shows_infeasible(self, network: Network) -> bool:
         """With every cost set to zero, a bound above zero leaves no feasible point."""
         return self.bound(network, with_costs=False) > 0
+
+    def _holds(self, network: Network) -> bool:
+        # A branch from a bus to itself is in no `Branches`: its outage or rating shows only in the buses.
+        old, new = self.buses or network.buses, network.buses
+        same = old is new or (np.array_equal(old.shunt, new.shunt) and np.array_equal(old.vmax, new.vmax))
+        return same and (self.basis is None or self.basis.covers(network))
 
 
 def _sum_down(a: float, b: float) -> float:

@@ -6,7 +6,9 @@ from scipy import sparse
 from strongopf._kernels.polar import Terms
 from strongopf.arrays import Bools, Floats, Ints
 from strongopf.local.dispatch import Iterate, Point
+from strongopf.local.easing import Easing
 from strongopf.network import Network, forms, inequalities, watch
+from strongopf.network.equations import branch_powers, limited_flows, withdrawals
 
 
 class Problem:
@@ -15,18 +17,26 @@ class Problem:
     Limits are numbered in the full problem as from ends, to ends, then angles, one of each for every
     branch; `rows` places this problem's rows in that full numbering, so multipliers carry over between
     watch lists. A rating's row is divided by `scale`; at its limit, each row moves `rates`
-    times as fast as the quantity that it limits.
+    times as fast as the quantity that it limits. Last come P and Q at each end of every branch with a
+    `box`. Their multipliers are not kept, so those rows borrow a number, and a rate that starts them at 0.
+
+    With tiny ties, x holds the voltages of `local.easing`. The rows' values are then exactly those of the
+    true network, and their derivatives are those of the eased one, which are very near.
     """
 
     def __init__(self, network: Network, watched: Bools) -> None:
         buses, branches, controls = network.buses, network.branches, network.controls
-        n, m = len(buses), len(branches)
+        n, m, self._easing = len(buses), len(branches), Easing.of(network)
         self.network, self.n, self.watched = network, n, watched
         rated, angled = np.flatnonzero(watched[watch.RATING]), np.flatnonzero(watched[watch.ANGLE])
         self.first_limit = first = 2 * n + len(controls.rhs)
-        self.rows = np.concatenate(
+        numbered = np.concatenate(
             [np.arange(first), first + rated, first + m + rated, first + 2 * m + angled]
         )
+        boxes = np.full(m, np.inf) if branches.box is None else branches.box
+        self._rated, self._boxed = rated, np.flatnonzero(np.isfinite(boxes))
+        box, self._first_box = np.tile(boxes[self._boxed], 4), len(numbered)
+        self.rows = np.pad(numbered, (0, len(box)))
 
         rate = np.tile(branches.rate[rated], 2)
         limit = rate if network.flow_limit == "real" else rate**2
@@ -34,10 +44,13 @@ class Problem:
         limit = limit / self.scale
         self.rates = np.ones(len(self.rows))
         self.rates[first : first + len(rate)] = 1 if network.flow_limit == "real" else 2
+        self.rates[self._first_box :] = np.inf
         floor = -limit if network.flow_limit == "real" else np.full(len(rate), -np.inf)
         coupled = np.where(controls.equal, controls.rhs, -np.inf)
-        self.row_lower = np.concatenate([-network.demand, coupled, floor, branches.angle_min[angled]])
-        self.row_upper = np.concatenate([-network.demand, controls.rhs, limit, branches.angle_max[angled]])
+        self.row_lower = np.concatenate([-network.demand, coupled, floor, branches.angle_min[angled], -box])
+        self.row_upper = np.concatenate(
+            [-network.demand, controls.rhs, limit, branches.angle_max[angled], box]
+        )
         self.lower = np.concatenate([np.full(n, -np.inf), buses.vmin, controls.lower])
         self.upper = np.concatenate([np.full(n, np.inf), buses.vmax, controls.upper])
         self.lower[buses.references] = self.upper[buses.references] = buses.va[buses.references]
@@ -51,7 +64,8 @@ class Problem:
 
     def _terms(self, rated: Ints, shunted: Ints) -> tuple[Ints, Ints, Floats, int]:
         """The link, row and coefficients of each term, and how many of the last are squared."""
-        network, branches, n = self.network, self.network.branches, self.n
+        network = self._easing.network if self._easing else self.network
+        branches, n = network.branches, self.n
 
         def polar(form: Floats) -> Floats:
             ff, tt, ft = forms.hermitian(form, branches.tau, branches.z)
@@ -72,6 +86,9 @@ class Problem:
         ):
             real, reactive = polar(power.real), polar(power.imag)
             plain += [(every, bus, real), (every, n + bus, reactive)]
+            for k, part in enumerate((real, reactive), 2 * end):
+                rows = self._first_box + k * len(self._boxed) + np.arange(len(self._boxed))
+                plain.append((self._boxed, rows, part[self._boxed]))
             at = end * len(rated) + np.arange(len(rated))
             row, scale = self.first_limit + at, self.scale[at, None]
             if network.flow_limit == "apparent":
@@ -87,7 +104,7 @@ class Problem:
     def _linear_rows(self, angled: Ints) -> sparse.coo_array:
         controls, branches, n = self.network.controls, self.network.branches, self.n
         units, coupling = np.arange(2 * controls.units), controls.coupling.tocoo()
-        angle_rows = len(self.rows) - len(angled) + np.arange(len(angled))
+        angle_rows = self._first_box - len(angled) + np.arange(len(angled))
         row = np.concatenate([controls.balance[units], 2 * n + coupling.row, angle_rows, angle_rows])
         column = np.concatenate([2 * n + units, 2 * n + coupling.col, branches.f[angled], branches.t[angled]])
         value = np.concatenate(
@@ -113,7 +130,7 @@ class Problem:
 
         first, second = (variables[:, k] for k in np.tril_indices(4))
         pairs = (np.maximum(first, second) * width + np.minimum(first, second)).ravel()
-        self._curved = np.flatnonzero(self.network.controls.quadratic)
+        self._curved = np.flatnonzero(self.network.controls.polynomials[2:].any(axis=0))
         keys, slots = np.unique(
             np.append(pairs, (2 * self.n + self._curved) * (width + 1)), return_inverse=True
         )
@@ -126,28 +143,54 @@ class Problem:
         slope = self.gradient(x) + np.bincount(column, self.jacobian(x) * weights[row], len(x))
         fixed = self.lower == self.upper
         row_duals = np.zeros(self.first_limit + 3 * len(self.network.branches))
-        row_duals[self.rows] = weights * self.rates
+        kept = np.s_[: self._first_box]
+        row_duals[self.rows[kept]] = weights[kept] * self.rates[kept]
         return Iterate(
-            **vars(Point.of(self.network, x)),
+            **vars(self._true_point(x)),
             row_duals=row_duals,
             lower_duals=np.where(fixed, np.maximum(slope, 0), lower),
             upper_duals=np.where(fixed, np.maximum(-slope, 0), upper),
             watched=self.watched,
         )
 
+    def _true_point(self, x: Floats) -> Point:
+        point = Point.of(self.network, x)
+        if self._easing is None:
+            return point
+        moved = self._easing.root != np.arange(self.n)
+        change = np.where(moved, self._easing.true_voltages(point.v) / point.v, 1)
+        return Point(point.vm * np.abs(change), point.va + np.angle(change), point.y)
+
     def objective(self, x: Floats) -> float:
         return self.network.controls.cost(x[2 * self.n :])
 
     def gradient(self, x: Floats) -> Floats:
-        controls = self.network.controls
-        return np.concatenate(
-            [np.zeros(2 * self.n), controls.linear + 2 * controls.quadratic * x[2 * self.n :]]
-        )
+        return np.concatenate([np.zeros(2 * self.n), self.network.controls.slopes(x[2 * self.n :])])
 
     def constraints(self, x: Floats) -> Floats:
         values: Floats = self.linear @ x
         self.terms.add_values(x, values)
+        if self._easing is not None:
+            self._correct(self._easing, Point.of(self.network, x), values)
         return values
+
+    def _correct(self, easing: Easing, point: Point, values: Floats) -> None:
+        """Put the true network's balances and flows in place of the eased one's."""
+        network, eased, branches = self.network, point.v, easing.network.branches
+        v = easing.true_voltages(eased)
+        series = (v[branches.f] / branches.tau - v[branches.t]) / branches.z
+        series[easing.ties] = ((eased[branches.f] / branches.tau - eased[branches.t]) / branches.z)[
+            easing.ties
+        ]
+        powers = np.array(branch_powers(branches, v, series))
+        values[: 2 * self.n] = withdrawals(network, v, powers) - network.supply(point.y)
+        if network.flow_limit == "real":
+            limited = powers.real[:, self._rated].ravel()
+        else:
+            limited = limited_flows(network, v, powers)[:, self._rated].ravel() ** 2 / self.scale
+        values[self.first_limit : self.first_limit + len(limited)] = limited
+        boxed = powers[:, self._boxed]
+        values[self._first_box :] = np.stack([boxed.real, boxed.imag], axis=1).ravel()
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._jacobian_at
@@ -162,6 +205,8 @@ class Problem:
 
     def hessian(self, x: Floats, weights: Floats, cost_weight: float) -> Floats:
         values = np.zeros(len(self._hessian_at[0]))
-        values[self._cost_slots] = 2 * cost_weight * self.network.controls.quadratic[self._curved]
+        values[self._cost_slots] = (
+            cost_weight * self.network.controls.curvatures(x[2 * self.n :])[self._curved]
+        )
         self.terms.add_hessian(x, weights, self._hessian_slots, values)
         return values

@@ -1,5 +1,6 @@
 """Generators, dispatchable loads and DC lines as one vector of controls, with costs and couplings."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,15 @@ from scipy import sparse
 from strongopf.arrays import Floats, Ints
 from strongopf.case import Case
 from strongopf.case import columns as col
+from strongopf.case.limits import MAX_DEGREE
 from strongopf.errors import CaseError
 from strongopf.network.model import Controls
+from strongopf.network.ranges import enclosable
 
 # The kinds of coupling row. Cost segments take the kinds from SEGMENT on, real and reactive in turn.
 CURVE_TOP, CURVE_BOTTOM, EQUALITY, SEGMENT = range(4)
+#: A limit of this many MW or MVAr, and this many times the whole load, was written in place of Inf.
+HUGE_MW, HUGE_LOADS = 9e4, 100
 
 
 class _Rows(NamedTuple):
@@ -42,16 +47,20 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
             EQUALITY, from_ends, 1 - dc[:, col.DC_LOSS1], from_ends + len(dc), 1, -dc[:, col.DC_LOSS0] / base
         ),
     ]
-    linear, quadratic, slopes = np.zeros(2 * units), np.zeros(2 * units), np.zeros(0)
+    # A row of coefficients for each of y, y², …
+    powers, slopes = np.zeros((2, 2 * units)), np.zeros(0)
     if objective == "losses":
-        linear[: len(gen)] = base
+        powers[0, : len(gen)] = base
         constant = -float(case.bus[position >= 0, col.PD].sum())
     else:
         constant = 0.0
         for table, priced, mw in _cost_tables(case, gen_rows, dc_rows):
-            c0, c1, c2 = _polynomials(table)
-            constant += float(c0.sum())
-            linear[priced], quadratic[priced] = c1 * mw, c2 * mw**2
+            fixed, *terms = _polynomials(table)
+            constant += float(fixed.sum())
+            if len(terms) > len(powers):
+                powers = np.pad(powers, ((0, len(terms) - len(powers)), (0, 0)))
+            for degree, term in enumerate(terms, 1):
+                powers[degree - 1, priced] = term * mw**degree
             segments, steepest = _segments(table, priced, mw, units, 2 * units + len(slopes))
             rows.append(segments)
             slopes = np.concatenate([slopes, steepest])
@@ -61,7 +70,7 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
     )
     index, free = np.arange(len(i)), np.full(len(slopes), np.inf)
     unit_names = np.concatenate([gen_rows, len(case.gen) + dc_rows])
-    return Controls(
+    controls = Controls(
         gen_rows=gen_rows,
         dcline_rows=dc_rows,
         balance=np.concatenate([bus, position.max() + 1 + bus, np.full(len(slopes), -1)]),
@@ -69,8 +78,8 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
         upper=np.concatenate([upper, free]),
         start=np.concatenate([np.nan_to_num(start, posinf=0, neginf=0), np.zeros(len(slopes))]),
         constant=constant,
-        linear=np.concatenate([linear, slopes]),
-        quadratic=np.concatenate([quadratic, np.zeros(len(slopes))]),
+        linear=np.concatenate([powers[0], slopes]),
+        quadratic=np.concatenate([powers[1], np.zeros(len(slopes))]),
         coupling=sparse.csr_array(
             (np.concatenate([a, b]).astype(float), (np.tile(index, 2), np.concatenate([i, j]))),
             shape=(len(i), 2 * units + len(slopes)),
@@ -78,7 +87,28 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
         rhs=rhs.astype(float),
         equal=kind == EQUALITY,
         keys=kind * (len(case.gen) + len(case.dcline)) + unit_names[i % max(units, 1)],
+        higher=np.hstack([powers[2:], np.zeros((len(powers) - 2, len(slopes)))]),
     )
+    load = np.abs(case.bus[:, col.PD : col.QD + 1][position >= 0]).sum()
+    return _without_huge_limits(controls, max(HUGE_MW, HUGE_LOADS * load) / base)
+
+
+def _without_huge_limits(controls: Controls, huge: float) -> Controls:
+    """Make limits such as 1e9 infinite, as they magnify every error in a price. That only adds dispatches.
+
+    They stay where units at one bus could trade with each other without end, and gain by it.
+    """
+    count = 2 * controls.units
+    row, low, high = controls.balance[:count], controls.lower[:count], controls.upper[:count]
+    down, up = low <= -huge, high >= huge
+    if not ((down & np.isfinite(low)) | (up & np.isfinite(high))).any():
+        return controls
+    bottom, top = enclosable(controls, down, up)
+    safe = np.bincount(row, (down != bottom) | (up != top))[row] == 0
+    lower, upper = controls.lower.copy(), controls.upper.copy()
+    lower[:count][down & safe], upper[:count][up & safe] = -np.inf, np.inf
+    largest = np.concatenate([-low[down & safe], high[up & safe]]).min(initial=np.inf)
+    return replace(controls, lower=lower, upper=upper, largest=float(largest))
 
 
 def _in_service(
@@ -154,12 +184,13 @@ def _cost_tables(case: Case, gen_rows: Ints, dc_rows: Ints) -> list[tuple[Floats
 
 
 def _polynomials(table: Floats) -> Floats:
-    """The coefficients of 1, MW and MW² in each row; zero where the cost is piecewise."""
-    coefficients = np.zeros((3, len(table)))
-    for degree in range(3):
+    """The coefficients of 1, MW, MW² and any higher power in each row; zero where the cost is piecewise."""
+    terms = int(table[table[:, col.MODEL] == col.POLYNOMIAL, col.NCOST].max(initial=3))
+    coefficients = np.zeros((min(terms, MAX_DEGREE + 1), len(table)))
+    for degree in range(len(coefficients)):
         rows = np.flatnonzero((table[:, col.MODEL] == col.POLYNOMIAL) & (table[:, col.NCOST] > degree))
         coefficients[degree, rows] = table[rows, col.COST + table[rows, col.NCOST].astype(int) - 1 - degree]
-    return coefficients
+    return coefficients[: np.flatnonzero(coefficients.any(axis=1)).max(initial=2) + 1]
 
 
 def _segments(table: Floats, priced: Ints, mw: float, units: int, first: int) -> tuple[_Rows, Floats]:
@@ -172,7 +203,11 @@ def _segments(table: Floats, priced: Ints, mw: float, units: int, first: int) ->
     curve = np.repeat(np.arange(len(curves)), counts)
     number = np.arange(len(curve)) - (np.cumsum(counts) - counts)[curve]
     x0, y0, x1, y1 = (table[curves[curve], col.COST + 2 * number + k] for k in range(4))
-    slope = (y1 - y0) / (x1 - x0)
+    # A repeated point is no segment. A curve that is one point only is a constant.
+    lone = (np.bincount(curve, x1 > x0, len(curves)) == 0)[curve] & (number == 0)
+    kept = (x1 > x0) | lone
+    slope = (y1 - y0)[kept] / np.where(lone, 1, x1 - x0)[kept]
+    curve, number, x0, y0 = curve[kept], number[kept], x0[kept], y0[kept]
     steepest = np.full(len(curves), abs(mw))
     np.maximum.at(steepest, curve, np.abs(slope * mw))
     control, scale = priced[curves[curve]], steepest[curve]

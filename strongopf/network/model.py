@@ -48,9 +48,15 @@ class Branches:
     angle_min: Floats  #: on Va_f − Va_t; ±inf for none
     angle_max: Floats
     end_shunts: Complexes | None = None  #: admittance besides the charging; see `shunts`
+    box: Floats | None = None  #: a limit on |P| and on |Q| at both ends, besides the rating; inf for none
+    ideal: Bools | None = None  #: closed switches, whose true impedance is 0 and not the `z` that solvers see
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def true_z(self) -> Complexes:
+        return self.z if self.ideal is None else np.where(self.ideal, 0, self.z)
 
     @property
     def shunts(self) -> Complexes:
@@ -85,6 +91,8 @@ class Controls:
     keys: Ints  #: names each coupling row, whatever else is in service
     #: A row of coefficients for each of y³, y⁴, …; no rows if every cost is at most quadratic.
     higher: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    #: The smallest limit that was made infinite for being huge. A dispatch must still stay within it.
+    largest: float = np.inf
 
     def __post_init__(self) -> None:
         if not len(self.higher):
@@ -105,11 +113,36 @@ class Controls:
     @property
     def typical_price(self) -> float:
         """The median marginal cost, per unit of power, of the controls that have one. Never zero."""
-        slopes = np.abs(self.linear) + 2 * self.quadratic * np.abs(self.midpoint)
+        slopes = np.abs(self.linear) + 2 * np.abs(self.quadratic * self.midpoint)
+        for degree, row in enumerate(self.higher, 3):
+            slopes += degree * np.abs(row * self.midpoint ** (degree - 1))
         return float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
 
+    @property
+    def polynomials(self) -> Floats:
+        """The cost of each control: a row of coefficients for each of 1, y, y², …"""
+        return np.vstack([np.zeros(len(self)), self.linear, self.quadratic, self.higher])
+
+    @property
+    def irregular(self) -> Bools:
+        """The controls whose cost is not a convex quadratic."""
+        return np.asarray((self.quadratic < 0) | self.higher.any(axis=0))
+
     def cost(self, y: Floats) -> float:
-        return float(self.constant + np.sum((self.linear + self.quadratic * y) * y))
+        total = self.constant + np.sum((self.linear + self.quadratic * y) * y)
+        return float(total + sum(row @ y**degree for degree, row in enumerate(self.higher, 3)))
+
+    def slopes(self, y: Floats) -> Floats:
+        """The first derivative of each control's cost."""
+        higher = (degree * row * y ** (degree - 1) for degree, row in enumerate(self.higher, 3))
+        return sum(higher, self.linear + 2 * self.quadratic * y)
+
+    def curvatures(self, y: Floats) -> Floats:
+        """The second derivative of each control's cost."""
+        higher = (
+            degree * (degree - 1) * row * y ** (degree - 2) for degree, row in enumerate(self.higher, 3)
+        )
+        return sum(higher, 2 * self.quadratic)
 
     def epigraphs(self, y: Floats) -> Floats:
         """`y` with each epigraph variable on the highest of its segments."""

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from strongopf.arrays import Floats
+from strongopf.arrays import Bools, Floats
 from strongopf.network.model import Controls, Network
+from strongopf.network.ties import group_caps, is_tie
 
 #: Each pass carries the law one branch further. A fixed count keeps the caps the same everywhere.
 KIRCHHOFF_PASSES = 6
@@ -31,6 +32,8 @@ def current_caps(network: Network) -> Floats:
     if network.flow_limit in ("apparent", "current"):
         entering = branches.rate / (lowest[ends] if network.flow_limit == "apparent" else 1)
         caps = np.minimum(caps, (entering * ratio + charging).min(axis=0))
+    if branches.box is not None:
+        caps = np.minimum(caps, (np.sqrt(2) * branches.box / lowest[ends] * ratio + charging).min(axis=0))
 
     low, high = (network.supply(limit) - network.demand for limit in (controls.lower, controls.upper))
     sizes = np.maximum(np.abs(low), np.abs(high)) + OUTWARD * np.abs(network.demand)
@@ -39,6 +42,12 @@ def current_caps(network: Network) -> Floats:
         entering = (caps + charging) / ratio
         total = (injected + np.bincount(ends.ravel(), entering.ravel(), n)) * (1 + OUTWARD)
         caps = np.minimum(caps, ((total[ends] - entering) * ratio + charging).min(axis=0))
+    if (ties := is_tie(branches)).any():
+        plain = ties & (branches.tau == 1) & (branches.z.real >= 0) & (branches.z.imag >= 0)
+        # Closed switches may share a flow in any way, so they may be taken to share it as their `z` would.
+        for group in plain & (branches.true_z == 0), plain & (branches.true_z != 0):
+            shared = group_caps(branches, group, injected, (caps + charging) / ratio, charging)
+            caps = np.minimum(caps, shared * (1 + OUTWARD))
     return np.asarray(np.maximum(caps * (1 + OUTWARD), SMALLEST_CAP))
 
 
@@ -60,14 +69,7 @@ def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:
     finite = np.nan_to_num(np.abs([low, high]), posinf=0).sum(axis=0)
     room = (np.tile(taken, 2) + np.abs(network.demand) + np.bincount(row, finite, 2 * n))[row] * (1 + OUTWARD)
 
-    # So one unit passes `room` only if another is unlimited the opposite way. Even then it need not,
-    # if the unlimited units there are free and uncoupled, as reactive outputs usually are.
-    down, up = np.isinf(low), np.isinf(high)
-    coupled = np.bincount(controls.coupling.indices, minlength=len(controls)) > 0
-    tied = (coupled | (controls.linear != 0) | (controls.quadratic != 0))[:count]
-    swappable = np.bincount(row, (down | up) & tied, 2 * n)[row] == 0
-    bottom = down & (swappable | (np.bincount(row, up, 2 * n)[row] == up))
-    top = up & (swappable | (np.bincount(row, down, 2 * n)[row] == down))
+    bottom, top = enclosable(controls, np.isinf(low), np.isinf(high))
     low[bottom], high[top] = -room[bottom], room[top]
 
     if count == len(controls):
@@ -84,6 +86,22 @@ def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:
             limit, count + segments.col, heights - rhs + side * OUTWARD * (np.abs(heights) + np.abs(rhs))
         )
     return lower, upper
+
+
+def enclosable(controls: Controls, down: Bools, up: Bools) -> tuple[Bools, Bools]:
+    """Of the outputs unlimited downwards, and upwards: those that need not pass what their bus can take.
+
+    One unit passes that only if another is unlimited the opposite way. Even then it need not, if the
+    unlimited units there are free and uncoupled, as reactive outputs usually are.
+    """
+    row = controls.balance[: len(down)]
+    coupled = np.bincount(controls.coupling.indices, minlength=len(controls)) > 0
+    tied = (coupled | controls.polynomials.any(axis=0))[: len(down)]
+    swappable = np.bincount(row, (down | up) & tied)[row] == 0
+    return (
+        down & (swappable | (np.bincount(row, up)[row] == up)),
+        up & (swappable | (np.bincount(row, down)[row] == down)),
+    )
 
 
 def _coupled_limits(controls: Controls) -> tuple[Floats, Floats]:

@@ -24,6 +24,8 @@ class Limits:
         network, graph = relaxation.network, relaxation.graph
         self.impose(relaxation.waiting.copy() if watched is None else watched)
         relaxation.lazy.append(self.impose_broken)
+        if network.branches.box is not None:
+            self._add_boxes(network.branches.box)
         if strengthened:
             tight = graph.lead[relaxation.caps[graph.lead] <= LOOSEST_CAP]
             self._add("cap", inequalities.cap(network, relaxation.caps), tight)
@@ -66,6 +68,18 @@ class Limits:
         entries = self.relaxation.lifting.branch_entries(np.arange(len(rhs)), branches, form * scale[:, None])
         block = Block.of(name, Cone.NONNEGATIVE, [entries], rhs * scale)
         self.relaxation.add_original(block, Scatter(name, branches, len(family.rhs), scale))
+
+    def _add_boxes(self, box: Floats) -> None:
+        """±P ≤ box and ±Q ≤ box at both ends."""
+        branches = np.tile(np.flatnonzero(np.isfinite(box)), 2)
+        row, scale = np.arange(len(branches)), np.repeat([1, -1], len(branches) // 2) / box[branches]
+        for end, power in zip("ft", forms.end_powers(self.relaxation.network.branches), strict=True):
+            for name, form in ("p" + end, power.real), ("q" + end, power.imag):
+                entries = self.relaxation.lifting.branch_entries(
+                    row, branches, form[branches] * scale[:, None]
+                )
+                block = Block.of(f"box_{name}", Cone.NONNEGATIVE, [entries], np.ones(len(row)))
+                self.relaxation.add_original(block, Scatter(name, branches, len(box), scale))
 
     def _add_power_limit(self, end: str, real: Floats, reactive: Floats, branches: Ints) -> None:
         """The cone (1, P/rate, Q/rate), or (1, P/rate) for a limit on real power."""

@@ -12,6 +12,7 @@ from strongopf.conic.program import bound_rows
 from strongopf.network import Multipliers, Network, forms, watch
 from strongopf.network.graph import Graph
 from strongopf.network.ranges import control_ranges, current_caps
+from strongopf.relax.cost_envelopes import add_cost_envelopes
 from strongopf.relax.lifting import Lifting
 
 #: The smallest flow, per unit, that a cone is scaled for.
@@ -119,6 +120,7 @@ class Relaxation:
     def _add_controls(self) -> Ints:
         controls, program, price = self.network.controls, self.program, self.estimate.price
         lower, upper = control_ranges(self.network, self.caps)
+        irregular = controls.irregular
         y = program.add_variables("y", lower, upper, controls.linear / price)
         program.add(*bound_rows("y", y, controls.lower, controls.upper))
         for cone, chosen in (Cone.ZERO, controls.equal), (Cone.NONNEGATIVE, ~controls.equal):
@@ -130,7 +132,7 @@ class Relaxation:
                 self.add_original(block, Scatter("coupling", np.flatnonzero(chosen), len(chosen)))
 
         # square ≥ (y/output)², as the cone (square + 1, square − 1, 2·y/output).
-        self._curved = curved = np.flatnonzero(controls.quadratic)
+        self._curved = curved = np.flatnonzero((controls.quadratic != 0) & ~irregular)
         self._output = output = np.maximum(np.abs(self.estimate.y[curved]), SMALLEST_SCALE)
         largest = (np.maximum(-lower, upper)[curved] / output) ** 2
         cost = controls.quadratic[curved] * output**2 / price
@@ -142,6 +144,12 @@ class Relaxation:
             Entries(head + 2, y[curved], -2 / output),
         )
         program.add(Block.of("cost", Cone.SECOND_ORDER, entries, np.tile([1, -1, 0], len(curved)), 3))
+        if irregular.any():
+            odd = np.flatnonzero(irregular)
+            polynomials = controls.polynomials[:, odd] / price
+            polynomials[1] = 0  # that term is on y itself
+            ranges = lower[odd], upper[odd], self.estimate.y[odd]
+            self.lifts.append(add_cost_envelopes(program, y[odd], polynomials, *ranges))
         return y
 
     def _add_voltage_limits(self) -> None:

@@ -6,6 +6,7 @@ from strongopf.arrays import Bools
 from strongopf.conic import Block, Cone
 from strongopf.network import Network, forms, watch
 from strongopf.network.graph import Graph
+from strongopf.network.ties import TIE
 from strongopf.relax.lifting import drop
 from strongopf.relax.limits import Limits
 from strongopf.relax.relaxation import SMALLEST_SCALE, Estimate, Relaxation
@@ -27,7 +28,9 @@ def classic_socp(
     `strengthened` adds the current inequalities and the lifted cuts.
     """
     relaxation = Relaxation(network, graph, estimate, capped=strengthened)
-    relaxation.add(voltage_drops(relaxation), pair_cones(relaxation), implied_by_sdp=True)
+    relaxation.add(
+        voltage_drops(relaxation), pair_cones(relaxation), held_angles(relaxation), implied_by_sdp=True
+    )
     Limits(relaxation, watched, strengthened, broken)
     return relaxation
 
@@ -37,6 +40,16 @@ def voltage_drops(relaxation: Relaxation) -> Block:
     lifting, pairs = relaxation.lifting, np.arange(len(relaxation.graph))
     entries = lifting.entries(pairs, pairs, drop(lifting.tau[pairs], lifting.z[pairs]))
     return Block.of("drop", Cone.ZERO, [entries], np.zeros(len(pairs)))
+
+
+def held_angles(relaxation: Relaxation) -> Block:
+    """Im(V_f·conj(V_t)·exp(−iθ)) = 0 on each pair of reference buses, whose angles differ by θ."""
+    buses, graph, lifting = relaxation.network.buses, relaxation.graph, relaxation.lifting
+    pairs = np.flatnonzero(np.isin(graph.f, buses.references) & np.isin(graph.t, buses.references))
+    pairs = pairs[np.abs(lifting.z[pairs]) >= TIE]  # on a tie, the row would be all rounding
+    turn = np.exp(-1j * (buses.va[graph.f[pairs]] - buses.va[graph.t[pairs]])) / np.abs(lifting.z[pairs])
+    entries = lifting.entries(np.arange(len(pairs)), pairs, (lifting.mutual(pairs) * turn[:, None]).imag)
+    return Block.of("held_angle", Cone.ZERO, [entries], np.zeros(len(pairs)))
 
 
 def pair_cones(relaxation: Relaxation) -> Block:

@@ -38,6 +38,12 @@ VALUES = {
     "x = [1 2] > 1; x(1) = 1; x = x + x": [[2, 2]],
     "c = {'a', [1 2]; 'b', 3}; c{2, 2} = 4; x = [c{1, 2} c{4}]": [[1, 2, 4]],
     "if 0, x = 1; elseif [1 0], x = 2; else\n x = 3; end": [[3]],
+    "x = []; for i = 1:2, for (j = [3 4]) x = [x i*j]; end, endfor": [[3, 4, 6, 8]],
+    "x = 0; for c = [1 2; 3 4], x = 10*x + c; end": [[12], [34]],
+    "x = 0; for i = 1:9, if i == 2, continue, elseif i == 4, break, end, x = x + i; i = 7; end": [[4]],
+    "x = 1; for i = 2:1, x = 2; end; for i = 1:2, return; end; x = 3": [[1]],
+    "m = [1 2]; x = 0; for v = m, m(2) = 9; x = x + v; end": [[3]],
+    "t = [1 'A '; 2 3; 4 'long name']; x = [t{1, 1} t{2, 2}]": [[1, 3]],
     "x = 1; if x, return; end; x = 2": [[1]],
     "[~, ~, ~, ~, ~, ~, ~, ~, ~, ~, a, b, c, d, e] = idx_gen; x = [a d e]": [[22, 25, 11]],
     "[~, ~, ~, ~, ~, ~, ~, ~, ~, ~, ~, a, ...\n b, c, d, e, f, g] = idx_brch; x = [a f g]": [[14, 19, 12]],
@@ -45,7 +51,9 @@ VALUES = {
     "x = full(sparse([1 2 2], [1 2 2], [5 1 1], 2, 2))": [[5, 0], [0, 2]],
 }
 REFUSALS = {
-    "for i = 1:2, x = i; end": "`for` is outside",
+    "while 1, x = 1; end": "`while` is outside",
+    "for i = 1:2, x = i;": "`for` has no `end`",
+    "break": "in no loop",
     "x = scale_load(2, 1)": "call of `scale_load`",
     "apply_changes": "`apply_changes` is not defined",
     "eval('x = 1')": "call of `eval`",
@@ -60,7 +68,7 @@ REFUSALS = {
     "x = [1 2]; y = x(3)": "index 3",
     "x = [1 2]; x(0) = 1": "index 0",
     "x = [1 2]; x(:) = [1 2 3]": "assigns a 1×3",
-    "x = [1 'a']": "mixes text",
+    "x = [1 'a'] + 1": "where numbers are needed",
     "x = [1 2 0,5]": "decimals",
     "x = [1 \u22122]": "U\\+2212",
     "x = 'open": "not closed",
@@ -79,6 +87,13 @@ REFUSALS = {
     "x = {};" + "x = {x};" * 99: "limit",
     "x = 1" + "+1" * 5000: "too long",
 }
+
+
+def test_a_loop_ends_at_the_limit_of_work(monkeypatch):
+    monkeypatch.setattr("strongopf.case.matlab.values.MAX_NUMBERS", 1e5)
+    assert value_of_x("for i = 1:10, for j = 1:10, x = i; end, end") == 10
+    with pytest.raises(MatlabError, match="limit"):
+        value_of_x("r = 1:1000; for i = r, for j = r, end, end")
 
 
 def value_of_x(text):

@@ -1,4 +1,5 @@
 import pickle
+import struct
 
 import numpy as np
 import pytest
@@ -60,6 +61,25 @@ def test_our_own_fields_survive(plain, tmp_path, assert_same, extension):
         assert [again.label("gen", row) for row in range(3)] == ["ext_grid 0", None, "gen 4"]
         assert again.label("branch", 0) == "branch 1"
         assert again.ignored == case.ignored
+
+
+def test_a_sparse_logical_as_matlab_writes_it_is_read(plain, tmp_path):
+    """MATLAB declares the entries as doubles (type 9), and writes a byte for each."""
+    scipy.io.savemat(tmp_path / "a.mat", {"mpc": plain.to_dict() | {"mask": scipy.sparse.eye(5, dtype=bool)}})
+    data, entries = (tmp_path / "a.mat").read_bytes(), struct.pack("=I", 5) + b"\1" * 5
+    assert data.count(struct.pack("=I", 2) + entries) == 1
+    (tmp_path / "a.mat").write_bytes(
+        data.replace(struct.pack("=I", 2) + entries, struct.pack("=I", 9) + entries)
+    )
+    np.testing.assert_array_equal(load(tmp_path / "a.mat").extras["mask"], np.eye(5))
+
+
+@formats
+def test_switches_and_boxes_read_back_once(cases, tmp_path, assert_same, extension):
+    for name in "closed_switch.m", "powermodels_current_rating.json", "text_in_side_table.m":
+        save(case := load(cases / "reported" / name), tmp_path / f"out{extension}")
+        assert_same(again := load(tmp_path / f"out{extension}"), case)
+        assert (again.switches, again.ignored) == (case.switches, ())
 
 
 def test_version_1_of_the_json_format_opens(cases, assert_same):

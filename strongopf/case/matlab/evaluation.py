@@ -13,6 +13,7 @@ from strongopf.case.matlab.syntax import (
     Command,
     Everything,
     Expression,
+    For,
     If,
     MatlabError,
     Operation,
@@ -31,11 +32,14 @@ from strongopf.case.matlab.values import (
     join_row,
     join_rows,
     matrix,
+    numeric,
 )
 
 _PRINTING = {("disp",), ("fprintf",), ("warning",)}
 # The kernel reads Inf and NaN as numbers, so they cannot become variables.
 _RESERVED = {"Inf", "NaN", "end"}
+# In a loop, each statement and each term is charged as this many numbers every time that it is run.
+_STEP_COST = 100
 
 
 class Workspace:
@@ -45,6 +49,7 @@ class Workspace:
         self.variables: dict[str, Value] = {}
         self._budget = Budget()
         self._ends: list[int] = []
+        self._loops = 0
         # By id(); the array is held so that its id is not used again.
         self._origins: dict[int, tuple[Array, Ints]] = {}
 
@@ -52,25 +57,30 @@ class Workspace:
         """The line of each row, if `value` was written out as a table."""
         return self._origins[id(value)][1] if id(value) in self._origins else None
 
-    def run(self, body: list[Statement]) -> bool:
-        """Run statements, and tell whether one of them was `return`."""
+    def run(self, body: list[Statement]) -> str | None:
+        """Run statements up to a `return`, `break` or `continue`, and tell which it was."""
         for statement in body:
             try:
-                if self._execute(statement):
-                    return True
+                if jump := self._execute(statement):
+                    return jump
             except MatlabError as error:
                 error.line = error.line or statement.line
                 raise
             except RecursionError:
                 raise MatlabError("this expression is too long; split it", statement.line) from None
-        return False
+        return None
 
-    def _execute(self, statement: Statement) -> bool:
+    def _execute(self, statement: Statement) -> str | None:
+        self._step()
         match statement:
             case If(branches):
                 return self.run(next((body for test, body in branches if is_true(self._value(test))), []))
-            case Command("return"):
-                return True
+            case For():
+                return self._loop(statement)
+            case Command("break" | "continue" as word) if not self._loops:
+                raise MatlabError(f"this `{word}` is in no loop; remove it")
+            case Command("return" | "break" | "continue" as word):
+                return word
             case Command("define_constants"):
                 for columns in INDEX_FUNCTIONS.values():
                     self._budget.spend(OBJECT_COST * len(columns))
@@ -88,7 +98,27 @@ class Workspace:
             case Assignment(targets, value):
                 for target, number in zip(targets, self._outputs(value, len(targets)), strict=False):
                     self._store(target.path, matrix(number))
-        return False
+        return None
+
+    def _loop(self, loop: For) -> str | None:
+        values = self._value(loop.values)
+        self._budget.share(values)
+        columns = values if isinstance(values, np.ndarray) and is_cell(values) else numeric(values)
+        self._store((loop.name,), np.zeros((0, 0)))
+        self._loops += 1
+        jump = None
+        for column in range(columns.shape[1] if columns.size else 0):
+            self._step()
+            self._budget.spend(len(columns))
+            self._store((loop.name,), columns[:, [column]])
+            if (jump := self.run(loop.body)) in ("break", "return"):
+                break
+        self._loops -= 1
+        return jump if jump == "return" else None
+
+    def _step(self) -> None:
+        if self._loops:
+            self._budget.spend(_STEP_COST)
 
     def _outputs(self, value: Expression, count: int) -> list[float]:
         """The right side of `[a, b, ...] = value`."""
@@ -146,6 +176,7 @@ class Workspace:
         return value
 
     def _value(self, node: Expression) -> Value:
+        self._step()
         match node:
             case float():
                 return matrix(node)
@@ -195,15 +226,25 @@ class Workspace:
             return np.empty((0, 0), dtype=object)
         rows = [row.values if isinstance(row, PlainRows) else self._row(row, node.cell) for row in node.rows]
         lines = [row.lines if isinstance(row, PlainRows) else np.array([row.line]) for row in node.rows]
+        if not node.cell and any(map(is_cell, rows)):
+            rows = [
+                self._as_cells(row) if isinstance(each, PlainRows) else row
+                for each, row in zip(node.rows, rows, strict=True)
+            ]
         table = join_rows(rows, [int(each[0]) for each in lines], self._budget)
         if isinstance(table, np.ndarray) and lines and len(table) == sum(map(len, lines)):
             self._origins[id(table)] = table, np.concatenate(lines)
         return table
 
+    def _as_cells(self, row: Value) -> Array:
+        numbers = numeric(row)
+        self._budget.spend(OBJECT_COST * numbers.size)
+        return np.fromiter(map(matrix, numbers.flat), dtype=object).reshape(numbers.shape)
+
     def _row(self, row: Row, cell: bool) -> Value:
         try:
             items = [self._value(item) for item in row.items]
-            if cell:
+            if cell or _is_mixed(items):
                 items = [cell_of(item) for item in items]
                 if len(items) == 1:
                     return items[0]
@@ -211,3 +252,9 @@ class Workspace:
         except MatlabError as error:
             error.line = error.line or row.line
             raise
+
+
+def _is_mixed(items: list[Value]) -> bool:
+    """Whether a row has both text and numbers, as side tables do. It is kept as cells, unfit for sums."""
+    numbers = (isinstance(item, np.ndarray) and item.size and not is_cell(item) for item in items)
+    return any(isinstance(item, str) for item in items) and any(numbers)

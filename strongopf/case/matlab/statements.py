@@ -1,4 +1,4 @@
-"""Parses a file into assignments, `if` blocks and a few commands."""
+"""Parses a file into assignments, `if` and `for` blocks, and a few commands."""
 
 import re
 
@@ -8,6 +8,7 @@ from strongopf.case.matlab.syntax import (
     Assignment,
     Command,
     Expression,
+    For,
     If,
     MatlabError,
     Program,
@@ -17,12 +18,14 @@ from strongopf.case.matlab.syntax import (
 
 # The function's own name is never used, so it may be as odd as the file's: `my-grid (2)`.
 _HEADER = re.compile(r"function\b(?P<outputs>(?:[\w\s,\[\]]|\.\.\.)*+=)?[^\n;%#]*+", re.ASCII)
-_BLOCK_END = re.compile(r"(?:elseif|else|endif|endfunction|end|function)\b")
+_BLOCK_END = re.compile(r"(?:elseif|else|endif|endfor|endfunction|end|function)\b")
 _IF = re.compile(r"if\b")
+_FOR = re.compile(r"for\b")
 _COMMAND = re.compile(
-    r"(?:return|define_constants|clear|clc|close|format)\b(?:\(\)|[ \t\w]*+)(?=[;,\n%#]|\Z)", re.ASCII
+    r"(?:return|break|continue|define_constants|clear|clc|close|format)\b(?:\(\)|[ \t\w]*+)(?=[;,\n%#]|\Z)",
+    re.ASCII,
 )
-_UNSUPPORTED = re.compile(r"(?:for|parfor|while|do|switch|try|global|persistent|classdef|unwind_protect)\b")
+_UNSUPPORTED = re.compile(r"(?:parfor|while|do|switch|try|global|persistent|classdef|unwind_protect)\b")
 _OUTPUTS = re.compile(r"\[(?:[\w\s,~]|\.\.\.[^\n]*+)*+\][ \t]*+=(?!=)", re.ASCII)
 _EQUALS = re.compile(r"=(?!=)")
 _STATEMENT_END = ("", ";", ",", "\n", "%", "#")
@@ -70,6 +73,9 @@ def _statement(scanner: Scanner) -> Statement:
     if scanner.take(_IF):
         with scanner.nested():
             return _if(scanner)
+    if scanner.take(_FOR):
+        with scanner.nested():
+            return _for(scanner)
     if command := scanner.take(_COMMAND):
         name, *words = command.removesuffix("()").split()
         return Command(name, words, line)
@@ -83,6 +89,25 @@ def _statement(scanner: Scanner) -> Statement:
     if isinstance(first, Reference) and scanner.peek() not in _STATEMENT_END:
         raise MatlabError(f"this use of `{'.'.join(first.path)}` {OUTSIDE_SUBSET}", line)
     return Assignment([], first, line)
+
+
+def _for(scanner: Scanner) -> For:
+    line = scanner.line
+    scanner.skip_blanks()
+    bracketed = scanner.accept("(")
+    scanner.skip_blanks()
+    name = scanner.take(NAME)
+    scanner.skip_blanks()
+    if not name or not scanner.take(_EQUALS):
+        raise scanner.unexpected("a name and '=' after `for`")
+    values = expression(scanner)
+    scanner.skip_blanks()
+    if bracketed and not scanner.accept(")"):
+        raise scanner.unexpected("')'")
+    body = _block(scanner)
+    if scanner.take(_BLOCK_END) not in ("end", "endfor"):
+        raise MatlabError("this `for` has no `end`; add it, or the file is cut off", line)
+    return For(name, values, body, line)
 
 
 def _if(scanner: Scanner) -> If:

@@ -81,15 +81,25 @@ class If:
 
 
 @dataclass(slots=True)
+class For:
+    """`for name = values`, which runs its body once for each column."""
+
+    name: str
+    values: Expression
+    body: "list[Statement]"
+    line: int
+
+
+@dataclass(slots=True)
 class Command:
-    """`return`, `define_constants`, `clear x y` and the like."""
+    """`return`, `break`, `define_constants`, `clear x y` and the like."""
 
     name: str
     words: list[str]
     line: int
 
 
-Statement: TypeAlias = Assignment | If | Command
+Statement: TypeAlias = Assignment | If | For | Command
 
 
 @dataclass(slots=True)

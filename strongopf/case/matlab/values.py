@@ -24,7 +24,9 @@ class Budget:
     def spend(self, count: float) -> None:
         self._spent += count
         if not self._spent <= MAX_NUMBERS:
-            raise MatlabError(f"passes the limit of {MAX_NUMBERS:,} numbers for one file; check the sizes")
+            raise MatlabError(
+                f"passes the limit of {MAX_NUMBERS:,} numbers for one file; check the sizes and loops"
+            )
 
     def share(self, value: Value, depth: int = 0) -> None:
         """Make `value` read-only, so that whoever next assigns to a part of it takes a copy first."""
