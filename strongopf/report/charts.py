@@ -17,8 +17,10 @@ LETTER = 7
 REACH = 2.0
 #: If the largest generator is this many times the median one, a linear axis would hide most of them.
 SPREAD = 20
-#: The axis of costs spans at least this share of the cost, so that a closed gap looks closed.
-LEAST_SPAN = 1e-3
+#: With fewer different bounds than this, a chart of them shows no more than their table does.
+FEWEST_BOUNDS = 3
+#: Stages that took less than this share of the time are shown together.
+BRIEF = 0.03
 
 
 class _Plot:
@@ -85,14 +87,13 @@ def key(style: str, text: str) -> Html:
 
 
 def closing_chart(subject: Subject) -> Html:
-    """The best cost and the best bound after each round; nothing if no round has either."""
+    """The best cost and the best bound after each round; nothing if the bound rose too few times."""
     rounds, units = subject.result.rounds, subject.units
     lower, upper = np.array([(each.lower_bound, each.upper_bound) for each in rounds], float).reshape(-1, 2).T
-    known = np.concatenate([lower[~np.isnan(lower)], upper[~np.isnan(upper)]])
-    if not len(known):
+    if len(np.unique(lower[~np.isnan(lower)])) < FEWEST_BOUNDS:
         return Html()
-    floor = known.max() - LEAST_SPAN * abs(known.max())
-    plot = _Plot(len(rounds), np.append(known, floor), units.total)
+    known = np.concatenate([lower[~np.isnan(lower)], upper[~np.isnan(upper)]])
+    plot = _Plot(len(rounds), known, units.total)
     both = ~np.isnan(lower + upper)
     plot.ranges(np.where(both, lower, known[0]), np.where(both, upper, known[0]), 0.5)
     keys = []
@@ -113,6 +114,21 @@ def closing_chart(subject: Subject) -> Html:
         labels = [str(number + 1) for number in range(len(rounds))]
     plot.name_slots(labels, f"rounds 1 to {len(rounds)}")
     return plot.figure("The bound, round by round", join([*keys, key("range", "gap") if both.any() else ""]))
+
+
+def time_chart(subject: Subject) -> Html:
+    """A bar for each stage of the solve, the longest first."""
+    stages = dict(subject.result.seconds)
+    total = stages.pop("total")
+    bars = sorted(((n, time) for n, time in stages.items() if time > BRIEF * total), key=lambda bar: -bar[1])
+    if len(bars) < len(stages):
+        bars.append(("the rest", sum(stages.values()) - sum(time for _, time in bars)))
+    longest = max((time for _, time in bars), default=0) or 1
+    cells = (
+        join([tag("span", name), tag("i", style=f"width:{time / longest:.1%}"), tag("span", f"{time:.3f} s")])
+        for name, time in bars
+    )
+    return tag("div", tag("h3", "Where the time went"), tag("div.bars", *cells))
 
 
 def voltage_chart(subject: Subject) -> Html:

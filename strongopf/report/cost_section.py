@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from strongopf import figures, wording
 from strongopf.options import gap_percent
-from strongopf.report.charts import closing_chart
+from strongopf.report.charts import closing_chart, time_chart
 from strongopf.report.markup import OPEN_ROWS, Html, number, row, table, tag
 from strongopf.report.subject import Subject
 
@@ -15,7 +15,7 @@ def cost_section(subject: Subject) -> Html:
     result = subject.result
     question = "What are the losses" if result.objective == "losses" else "What does it cost"
     stopped = f"The {result.stopped} stopped the solve early. These are the best figures up to then."
-    chart = closing_chart(subject)
+    progress = closing_chart(subject), _rounds(subject), time_chart(subject)
     return tag(
         "section",
         tag("h2", f"{question}, and how sure are we?"),
@@ -23,7 +23,7 @@ def cost_section(subject: Subject) -> Html:
         tag("p.warning", stopped) if result.stopped else "",
         tag("div.cards", *_cards(subject)),
         tag("p", " ".join(_evidence(subject))),
-        tag("div.pair", chart, _rounds(subject)) if chart else "",
+        tag("div.pair", *progress) if result.rounds else "",
         tag("ul.notes", *(tag("li", note) for note in result.notes)) if result.notes else "",
         id="cost",
     )
@@ -91,10 +91,8 @@ def _rounds(subject: Subject) -> Html:
         )
         for place, each in rounds[::-step][::-1]
     ]
-    times = ", ".join(f"{name} {time:.2f}" for name, time in subject.result.seconds.items())
     return tag(
         "div",
         tag("h3", "Rounds" if step == 1 else f"{len(rows)} of the {len(rounds):,} rounds"),
         table(("stage", "cuts", "at, s", "bound", "gap"), rows),
-        tag("p.small", f"Seconds: {times}."),
     )

@@ -107,12 +107,19 @@ class Drawing:
         buses: Bools | None = None,
         branches: Bools | None = None,
     ) -> Html:
-        """A circle on each bus with its area in proportion to `weights`; some buses and branches in red."""
+        """A circle on each bus with its area in proportion to `weights`; some buses and branches in red.
+
+        Where buses show their numbers, it is a ring of that area, behind the dots.
+        """
         largest, circles = float(weights.max()), []
         for bus in np.argsort(-weights)[:MOST_BUBBLES]:
             if weights[bus] > FAINT * largest:
-                radius = min(max(1.7 * self.dot, 260), MARGIN - 10) * np.sqrt(weights[bus] / largest)
-                circles.append(self._anchored(self.places[bus], tag("circle.bubble", r=round(radius))))
+                radius = min(max(1.7 * self.dot, 260), MARGIN - 35) * np.sqrt(weights[bus] / largest)
+                radius = np.hypot(radius, self.dot / 2 * self.labelled)
+                circle = tag("circle.bubble", r=round(radius))
+                circles.append(
+                    self._anchored(self.places[bus], circle, "ring" if self.labelled else "steady")
+                )
         keys = [key("bubble", meaning) if circles else ""]
         lines = [self._lines("light", self.ends, 1)]
         if branches is not None and branches.any():
@@ -122,7 +129,8 @@ class Drawing:
         keys.append(key("binding.spot", "a limit on a bus or its generator") if red.any() else "")
         dots = self._dots(red.astype(np.int64), (BLANK, RED), FAINT_EDGE)
         legend = join([tag("div", *keys), self._shapes()])
-        return self._figure(title, legend, *lines, dots, *circles, self._labels(red), self._pins(pins))
+        marks = [*circles, *lines, dots] if self.labelled else [*lines, dots, *circles]
+        return self._figure(title, legend, *marks, self._labels(red), self._pins(pins))
 
     def plain(self) -> Html:
         return self._figure(
@@ -223,9 +231,9 @@ class Drawing:
         return join(parts)
 
     @staticmethod
-    def _anchored(place: complex, mark: Html) -> Html:
-        """A mark that keeps its size on the screen as the drawing is zoomed."""
-        return tag("g", tag("g.steady", mark), transform=f"translate({place.real:.0f} {place.imag:.0f})")
+    def _anchored(place: complex, mark: Html, style: str = "steady") -> Html:
+        """Under zoom, a `steady` mark keeps its size on the screen, and a `ring` grows like a dot."""
+        return tag("g", tag(f"g.{style}", mark), transform=f"translate({place.real:.0f} {place.imag:.0f})")
 
     def _price_legend(self, classes: Classes, prices: Floats) -> Html:
         labels = [*(tick_labels(classes.edges) if len(classes.edges) else []), ""]

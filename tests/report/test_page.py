@@ -8,6 +8,7 @@ import sys
 from base64 import b64encode
 from dataclasses import replace
 from hashlib import sha256
+from html import escape
 from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import unquote
@@ -18,6 +19,7 @@ from networks import FEATURES, random_network
 
 import strongopf
 from strongopf.case import columns as col
+from strongopf.cli.summary import describe
 from strongopf.report import render
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -180,6 +182,14 @@ def test_a_path_that_cannot_be_written(demo, tmp_path):
         demo.report(tmp_path / "missing" / "demo.html")
 
 
+def in_a_browser(html, folder):
+    """The page after its scripts have run."""
+    (path := folder / "page.html").write_text(html, "utf-8")
+    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --dump-dom"
+    command = ["chromium", *flags.split(), f"--user-data-dir={folder / 'profile'}", path.as_uri()]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
 def test_pointing_and_searching_in_a_browser(demo, tmp_path):
     names = [HOSTILE, *(f"place {k}" for k in range(1, len(demo.case.bus)))]
@@ -200,13 +210,8 @@ def test_pointing_and_searching_in_a_browser(demo, tmp_path):
     const seen = { bus, branch, zooms, row: row.cells[0].lastChild.data, images: document.images.length };
     document.body.textContent = "seen:" + encodeURIComponent(JSON.stringify(seen));
     </script></body>"""
-    path = tmp_path / "page.html"
-    path.write_text(
-        re.sub("script-src '[^']*'", "script-src 'unsafe-inline'", html).replace("</body>", user), "utf-8"
-    )
-    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --dump-dom"
-    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", path.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    html = re.sub("script-src '[^']*'", "script-src 'unsafe-inline'", html).replace("</body>", user)
+    dom = in_a_browser(html, tmp_path)
     seen = json.loads(unquote(re.search("<body>seen:([^<\n]*)", dom)[1]))
     assert seen["bus"].startswith(f"bus {demo.bus.id[0]} ({HOSTILE})\nprice")
     assert seen["row"] in seen["branch"] and "loading, %: 100" in seen["branch"]
@@ -229,3 +234,34 @@ def test_without_pandas_the_error_says_what_to_install(demo, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(strongopf.MissingExtraError, match="pip install pandas"):
         demo.to_pandas()
+
+
+def test_the_bound_has_a_chart_only_if_it_rose_several_times(demo):
+    once, often = Page(demo), Page(strongopf.solve("demo", "ssdp", rounds=3))
+    assert "round by round" in often.text and "round by round" not in once.text
+    assert "Where the time went" in once.text
+
+
+def test_the_gap_lies_behind_numbered_buses(demo):
+    drawing = Page(demo).html.partition('aria-label="The gap by bus"')[2].partition("</svg>")[0]
+    assert (
+        0
+        < drawing.rindex('class="bubble"')
+        < drawing.index('class="round"')
+        < drawing.index('class="labels"')
+    )
+
+
+def test_the_page_and_the_terminal_count_alike():
+    result = strongopf.solve(CASES / "out_of_service.m")
+    sizes = describe(result.case).text.partition(": ")[2]
+    assert "out of service" in sizes and f"{sizes}. Method" in Page(result).text
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+def test_nothing_overflows_at_a_phones_width(demo, tmp_path):
+    """In a frame, as the browser's own window cannot be so narrow."""
+    measure = 'document.body.textContent = "width:" + this.contentDocument.documentElement.scrollWidth'
+    page, script = escape(render(demo)), escape(measure)
+    frame = f'<iframe width="320" height="9000" srcdoc="{page}" onload="{script}"></iframe>'
+    assert int(re.search(r"<body>width:(\d+)", in_a_browser(frame, tmp_path))[1]) <= 320
