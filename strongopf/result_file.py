@@ -144,7 +144,9 @@ def _is_number(value: Any) -> bool:
 
 
 def _parse(path: PathLike) -> dict[str, Any]:
-    text = decode_text(read_bytes(path, LARGEST_FILE), str(path)).text
+    text, guessed = decode_text(read_bytes(path, LARGEST_FILE), str(path))
+    if guessed:
+        raise InputError(f"{path}: is not Unicode text, so names in it cannot be read; save it as UTF-8")
     try:
         data = json.loads(text)
     except json.JSONDecodeError as error:
@@ -154,7 +156,7 @@ def _parse(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path}: not a result: its nesting or its numbers are far too large") from None
     if not (isinstance(data, dict) and "method" in data and "format" in data):
         raise InputError(f"{path}: not a strongopf result; `strongopf solve CASE --json FILE` writes one")
-    if type(data["format"]) is not int or data["format"] not in FORMATS:
+    if _Object(data, f"{path}: ").get("format", int) not in FORMATS:
         raise InputError(
             f"{path}: format {data['format']!r:.20} is not one that this release reads; upgrade it"
         )

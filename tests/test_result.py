@@ -128,6 +128,8 @@ def test_a_loaded_result_is_the_one_that_was_saved(result, tmp_path):
     ("old", "new", "cause"),
     [
         ('"format": 1', '"format": 2', "format 2"),
+        ('"format": 1', '"format": "1"', "format must be a whole number"),
+        ("too_much_load", "Malmö", "save it as UTF-8"),
         ('"method"', '"kind"', "not a strongopf result"),
         ('"infeasible"', '"fine"', "status must be one of"),
         ('"lower_bound": null', '"lower_bound": NaN', "lower_bound must be a number"),
@@ -140,6 +142,6 @@ def test_a_loaded_result_is_the_one_that_was_saved(result, tmp_path):
 )
 def test_a_damaged_result_is_refused_with_its_place(tmp_path, old, new, cause):
     text = (SAMPLES / "result_v1_too_much_load.json").read_text()
-    (tmp_path / "result.json").write_text(text.replace(old, new, 1))
+    (tmp_path / "result.json").write_text(text.replace(old, new, 1), "cp1252")
     with pytest.raises(InputError, match=cause):
         Result.load(tmp_path / "result.json")

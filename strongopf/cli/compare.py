@@ -72,6 +72,8 @@ def execute(arguments: argparse.Namespace) -> int:
     table = [[stored.get(digest) for digest in of_case] for of_case in wanted]
     if kept := sum(row is not None for rows in table for row in rows):
         complain(f"rows kept from {arguments.csv}: {kept}. To solve them again, delete that file")
+    elif _is_file(arguments.csv) and Path(arguments.csv).exists() and Path(arguments.csv).stat().st_size:
+        complain(f"{arguments.csv} holds no finished row of this comparison, and will be replaced")
     show = _printer(cases, methods, arguments.csv)
     with _writer(arguments.csv) as write:
         for case, rows, of_case in zip(cases, table, wanted, strict=True):

@@ -89,12 +89,13 @@ def test_it_resumes_after_ctrl_c_and_solves_again_what_has_changed(tmp_path, sol
 @pytest.mark.parametrize(
     "damage", [lambda text: text[:-9], lambda text: text.replace("feasible", "x"), str.upper]
 )
-def test_a_damaged_row_is_solved_again(tmp_path, solved, damage):
+def test_a_damaged_row_is_solved_again(tmp_path, solved, damage, capsys):
     path = tmp_path / "gaps.csv"
     command = ["compare", "demo", "--csv", str(path), "--methods", "socp"]
     main(command)
     path.write_text(damage(path.read_text()))
     assert main(command) == 0 and solved == ["socp"] * 2 and read(path)[0]["status"] == "feasible"
+    assert capsys.readouterr().err.count("will be replaced") == 1
 
 
 def test_a_row_that_the_clock_cut_short_is_marked(tmp_path, capsys):
