@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from strongopf.case.columns import BUS_TYPE, F_BUS, PMAX, PMIN, QMAX, QMIN, T_BUS, VMIN
+from strongopf.case.columns import BUS_TYPE, F_BUS, PMAX, PMIN, QMAX, QMIN, T_BUS, VMAX, VMIN
 from strongopf.case.costs import odd_curves
 from strongopf.case.ignored import KNOWN_FIELDS, ignored_in
 from strongopf.case.rows import Rows
@@ -17,6 +17,8 @@ _DESCRIPTIVE = {
     *("f", "success", "et", "iterations", "order", "om", "x", "mu", "var", "nle", "nli", "lin", "qdc"),
     *("nlc", "raw", "cost", "freq", "comments", "pandapower", "source_type", "source_version"),
 }
+# The allowance for rounding grows with the square of this limit, in per unit.
+_HUGE_VMAX = 100
 
 
 def advise(case: "Case") -> Iterator[str]:
@@ -45,6 +47,11 @@ def _odd_rows(case: "Case") -> Iterator[str]:
             "bus",
             case.bus[:, VMIN] <= 0,
             "has VMIN = {VMIN}, which is no limit; the bound may be weaker for it",
+        ),
+        (
+            "bus",
+            case.bus[:, VMAX] > _HUGE_VMAX,
+            "has VMAX = {VMAX}, which spoils the bound; give one such as 2",
         ),
         (
             "branch",

@@ -60,6 +60,7 @@ WARNINGS = {
     "mpc.bus(:, VMIN) = 0": "VMIN = 0, which is no limit",
     "mpc.branch(1, T_BUS) = 1": "branch 1 joins bus 1 to itself",
     "mpc.gencost(1, 1:12) = [1 0 0 4 0 0 100 1800 100 1800 220 4500]": "repeats a point",
+    "mpc.bus(2, VMAX) = 1e9": "spoils the bound",
     "mpc.Gencost = 1": "unknown fields (Gencost)",
     "mpc.bus_name = {'one'}": "one string for each bus",
     "mpc.version = '1'; mpc.branch(1, ANGMAX) = 5": "angle limits",
