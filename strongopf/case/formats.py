@@ -5,6 +5,8 @@ from pathlib import Path
 from strongopf.files import PathLike
 
 FORMATS = (".m", ".mat", ".json")
+"""These are both read and written."""
+READABLE = (*FORMATS, ".raw", ".rawx")
 
 
 def split_name(path: PathLike) -> tuple[str, str, bool]:
