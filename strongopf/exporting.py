@@ -30,6 +30,8 @@ MEANINGS = {
     "y": "real outputs (generators in service, then DC lines' from ends, then to ends), reactive outputs "
     "in the same order, then the height of each piecewise linear cost",
     "square": "for each output with a quadratic cost, a multiple of its square",
+    "envelope": "for each output whose cost is not a convex quadratic, an under-estimate of its terms "
+    "from y² on, over `scale`",
     "chord_q": "q of each chord: a pair that no branch joins",
     "chord_l": "l of each chord",
     "theta": "the voltage angle at each bus, up to whole turns and a constant in each linked group",

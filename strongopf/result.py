@@ -13,7 +13,7 @@ from strongopf.conflict import Conflict
 from strongopf.errors import InputError, MissingExtraError
 from strongopf.files import PathLike, check_writable, write_atomically
 from strongopf.options import Round, gap_percent
-from strongopf.tables import Table, solved_case
+from strongopf.tables import PLACES, Table, solved_case
 
 FORMAT = 1
 TABLES = ("bus", "gen", "branch", "dcline")
@@ -109,7 +109,8 @@ class Result:
     def to_pandas(self) -> dict[str, Any]:
         """DataFrames of `bus`, `gen`, `branch` and `dcline`, in the file's row order, and of `rounds`.
 
-        Rows that a reader added, such as auxiliary buses, are left out. The index is the row in the case.
+        Rows that a reader added, such as auxiliary buses, are left out, and a branch's end at such a bus is
+        empty. The index is the row in the case.
         """
         try:
             import pandas
@@ -118,8 +119,14 @@ class Result:
         frames = {name: pandas.DataFrame(getattr(self, name)) for name in TABLES}
         if self.case.bus_names is not None:
             frames["bus"].insert(1, "name", self.case.bus_names)
+        if "label" in self.bus:
+            own = frames["bus"].id[frames["bus"].label.notna()]
+            for name in TABLES[1:]:
+                for key in PLACES[name]:
+                    if not (known := frames[name][key].isin(own)).all():
+                        frames[name][key] = frames[name][key].astype("Int64").where(known)
         frames = {
-            name: frame[frame.label.notna()] if "label" in frame else frame for name, frame in frames.items()
+            name: each[each.label.notna()] if "label" in each else each for name, each in frames.items()
         }
         columns = "stage", "lower_bound", "upper_bound", "gap_percent", "cuts", "seconds"
         rounds = pandas.DataFrame({name: [getattr(each, name) for each in self.rounds] for name in columns})

@@ -1,5 +1,7 @@
 """A dispatch as tables in MW and file order, and as MATPOWER's result columns."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from strongopf.arrays import Array, Floats, Ints
@@ -7,6 +9,7 @@ from strongopf.case import Case
 from strongopf.case import columns as col
 from strongopf.local.dispatch import Dispatch, Point
 from strongopf.network import Network
+from strongopf.network.build import _converted
 from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
 from strongopf.network.equations import branch_powers, limited_flows
 
@@ -92,14 +95,37 @@ def tabulate(case: Case, network: Network, dispatch: Dispatch | None) -> dict[st
             rows, values = results[name]
             for key, column in zip(columns, values, strict=True):
                 table[key][rows] = column
+    if dispatch:
+        _fill_loops(case, network, dispatch, tables["branch"])
     return tables
+
+
+def _fill_loops(case: Case, network: Network, dispatch: Dispatch, table: Table) -> None:
+    """The flows of branches from a bus to itself, which the network holds as shunts."""
+    rows = np.flatnonzero(table.from_bus == table.to_bus)
+    if not len(rows):
+        return
+    rows = rows[case.in_service("branch")[rows]]
+    bus = np.searchsorted(network.buses.rows, case.bus_index(table.from_bus[rows]))
+    loops = _converted(case, rows, bus, bus)
+    for end, power in zip("ft", branch_powers(loops, dispatch.v), strict=True):
+        table[f"p{end}_mw"][rows] = power.real * network.base_mva
+        table[f"q{end}_mvar"][rows] = power.imag * network.base_mva
+    table["loading_percent"][rows] = _loading(replace(network, branches=loops), dispatch)
+
+
+def _loading(network: Network, dispatch: Dispatch) -> Floats:
+    rate, flow = network.branches.rate, limited_flows(network, dispatch.v).max(axis=0)
+    return np.where(np.isfinite(rate), 100 * flow / rate, np.nan)
 
 
 def _results(case: Case, network: Network, dispatch: Dispatch) -> dict[str, tuple[Ints, list[Floats]]]:
     """For each table: its rows in service, and their values in the order of COLUMNS."""
     buses, branches, controls, base = network.buses, network.branches, network.controls, network.base_mva
     known = 1.0 if dispatch.converged else np.nan
-    up, down = (Point.of(network, duals * known) for duals in (dispatch.upper_duals, dispatch.lower_duals))
+    # Where two limits all but meet, both have large multipliers, and only the difference means anything.
+    net = Point.of(network, (dispatch.upper_duals - dispatch.lower_duals) * known)
+    on_vm, on_y = net.vm, net.y + _curve_duals(case, network, dispatch)
     gens = len(controls.gen_rows)
 
     def by_unit(values: Floats) -> list[Floats]:
@@ -108,14 +134,11 @@ def _results(case: Case, network: Network, dispatch: Dispatch) -> dict[str, tupl
             values[: 2 * controls.units].reshape(2, -1), [gens, gens + len(controls.dcline_rows)], axis=1
         )
 
-    curves = _curve_duals(case, network, dispatch)
-    net = up.y - down.y + curves
-    upward, downward = (np.where(curves, np.maximum(s * net, 0), own.y) for s, own in ((1, up), (-1, down)))
     (gen, start, end), (gen_up, start_up, end_up), (gen_down, start_down, end_down) = (
-        by_unit(values) for values in (dispatch.y * base, upward / base, downward / base)
+        by_unit(values)
+        for values in (dispatch.y * base, np.maximum(on_y, 0) / base, np.maximum(-on_y, 0) / base)
     )
     at_from, at_to = (power * base for power in branch_powers(branches, dispatch.v))
-    flow = limited_flows(network, dispatch.v).max(axis=0)
     *ratings, angle = dispatch.limit_duals() * known
     return {
         "bus": (
@@ -124,8 +147,8 @@ def _results(case: Case, network: Network, dispatch: Dispatch) -> dict[str, tupl
                 dispatch.vm,
                 np.degrees(dispatch.va),
                 *np.split(dispatch.prices * known / base, 2),
-                up.vm,
-                down.vm,
+                np.maximum(on_vm, 0),
+                np.maximum(-on_vm, 0),
             ],
         ),
         "gen": (controls.gen_rows, [*gen, gen_up[0], gen_down[0], gen_up[1], gen_down[1]]),
@@ -133,7 +156,7 @@ def _results(case: Case, network: Network, dispatch: Dispatch) -> dict[str, tupl
             branches.rows,
             [
                 *(at_from.real, at_from.imag, at_to.real, at_to.imag),
-                np.where(np.isfinite(branches.rate), 100 * flow / branches.rate, np.nan),
+                _loading(network, dispatch),
                 *np.abs(ratings) / base,
                 *np.radians(np.maximum([-angle, angle], 0)),
             ],

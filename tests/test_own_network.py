@@ -143,3 +143,32 @@ def test_the_report_has_the_users_names_and_no_auxiliary_bus():
     data = json.loads(re.search(r'id="network">(.*?)</script>', page)[1])
     shares = np.array(data["bus"]["share of the gap, %"])
     assert data["auxiliary"] == [3] and shares[3] == 0 and shares.sum() == pytest.approx(100, abs=1)
+
+
+def test_a_limit_on_real_and_reactive_flow_is_named_where_it_binds():
+    case = load(CASES / "reported/powermodels_current_rating.json")
+    assert "sits on 1 branch flow limit" in render(solve(case))
+    gen = case.gen.copy()
+    gen[1, col.PMAX] = 100
+    sentences = [item.sentence for item in solve(case.replace(gen=gen)).conflict.items]
+    assert any(
+        "can carry at most 55 MW and 55 MVAr. Each MW more saves about 0.99" in text for text in sentences
+    )
+
+
+def test_a_pandapower_network_with_a_three_winding_transformer():
+    pp = pytest.importorskip("pandapower")
+    net = pp.create_empty_network()
+    for index, kv in (10, 110), (20, 20), (30, 10), (40, 20):
+        pp.create_bus(net, kv, index=index, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 10, min_p_mw=0, max_p_mw=200), "ext_grid", 10)
+    pp.create_transformer3w(net, 10, 20, 30, "63/25/38 MVA 110/20/10 kV", max_loading_percent=100)
+    pp.create_line(net, 20, 40, 2, "NA2XS2Y 1x240 RM/25 12/20 kV", index=12, max_loading_percent=100)
+    pp.create_load(net, 40, 10, 1)
+    result = solve(net)
+    frames = result.to_pandas()
+    assert result.flow_limit == "current" and frames["bus"].id.tolist() == net.bus.index.tolist()
+    assert set(frames["branch"].to_bus.dropna()) == {20, 30, 40} and "line 12" in set(frames["branch"].label)
+    assert result.bus.mu_vmax[0] > result.bus.mu_vmin[0] == 0  # the grid's voltage is held, at one price
+    net.load["p_mw"] = 20.0
+    assert solve(net).conflict.items[0].place == "line 12 (bus 20 to 40)"

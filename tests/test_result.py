@@ -145,3 +145,12 @@ def test_a_damaged_result_is_refused_with_its_place(tmp_path, old, new, cause):
     (tmp_path / "result.json").write_text(text.replace(old, new, 1), "cp1252")
     with pytest.raises(InputError, match=cause):
         Result.load(tmp_path / "result.json")
+
+
+def test_a_branch_from_a_bus_to_itself_has_its_flows():
+    result = solve(CASES / "reported/self_loop.m")
+    branch, bus, vm = result.branch, result.case.bus, result.bus.vm
+    (row,) = np.flatnonzero(branch.from_bus == branch.to_bus)
+    supplied = result.gen.qg_mvar.sum() - bus[:, col.QD].sum() + bus[:, col.BS] @ vm**2
+    assert abs(branch.qf_mvar[row] + branch.qt_mvar[row]) > 0.1
+    assert (branch.qf_mvar + branch.qt_mvar).sum() == pytest.approx(supplied, abs=1e-3)

@@ -55,6 +55,7 @@ class Job:
         for name in [name for name in ALL_TABLES if name in TABLES or getattr(case, name) is not None]:
             table = np.asarray([] if getattr(case, name) is None else getattr(case, name), "<f8")
             hashed.update(repr(table.shape).encode() + table.tobytes())
+        hashed.update(repr(case.switches).encode() if case.switches else b"")
         return hashed.digest()
 
     def solve(self, scenario: Scenario) -> Solved:

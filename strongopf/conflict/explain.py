@@ -124,9 +124,11 @@ def _solve(network: Network, run: Run, dispatch: bool = True) -> Run:
 
 def _telling(attempt: Run, plain: Network) -> Multipliers:
     """The multipliers that say most, on the constraints of `plain`; none if the attempt found none."""
-    if attempt.dispatch and attempt.dispatch.converged:
+    proved = 0 < attempt.certified_bound < np.inf
+    # A dispatch has no multipliers for the limits on a branch's real and reactive flow.
+    if attempt.dispatch and attempt.dispatch.converged and not (proved and plain.branches.box is not None):
         found = attempt.dispatch.multipliers(attempt.network)
-    elif attempt.proof and 0 < attempt.certified_bound < np.inf:
+    elif attempt.proof and proved:
         found = attempt.proof.multipliers
     else:
         return {}

@@ -9,7 +9,7 @@ import numpy as np
 
 from strongopf.arrays import Floats
 from strongopf.case import Case
-from strongopf.certify.lagrangian import admissible
+from strongopf.certify.lagrangian import _most_flow, admissible
 from strongopf.conflict.ranking import Candidates, amount
 from strongopf.network import Multipliers, Network
 from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
@@ -41,7 +41,7 @@ def _voltages(case: Case, network: Network, multipliers: Multipliers, in_mw: boo
         weight = sign * multipliers["voltage"] * 2 * limit * VOLTAGE_STEP
 
         def describe(k: int) -> str:
-            held = "is held at" if buses.vmin[k] == buses.vmax[k] else rule
+            held = "is held at" if np.isclose(buses.vmin[k], buses.vmax[k]) else rule
             return f"{held} {limit[k]:g} p.u." + _saving(in_mw, f"{VOLTAGE_STEP} p.u. {eased}", weight[k])
 
         return Candidates(kind, "bus", buses.rows, weight, describe, f"{{}} are at their {kind.upper()}.")
@@ -109,7 +109,14 @@ def _ratings(case: Case, network: Network, multipliers: Multipliers, in_mw: bool
     current = 2 * caps * multipliers["cap"]
     own = (caps >= OWN_CAP * branches.rate) & (network.flow_limit in ("apparent", "current"))
     worth = 2 * rate * (multipliers["rating_from"] + multipliers["rating_to"]) + current * own
-    worth += sum(np.hypot(multipliers["p" + end], multipliers["q" + end]) for end in "ft")
+    # A flow's multipliers belong to the rating or to the box, whichever gives the tighter inequality.
+    box, in_box = np.full(len(rate), np.inf) if branches.box is None else branches.box, np.zeros(len(rate))
+    for real, reactive in ((multipliers["p" + end], multipliers["q" + end]) for end in "ft"):
+        sides = np.abs(real) + np.abs(reactive)
+        boxed = np.isfinite(box) & (
+            np.nan_to_num(box, posinf=0) * sides <= _most_flow(network, real, reactive)
+        )
+        worth, in_box = worth + np.hypot(real, reactive) * ~boxed, in_box + sides * boxed
 
     def rated(k: int) -> str:
         if network.flow_limit == "voltage":
@@ -119,11 +126,17 @@ def _ratings(case: Case, network: Network, multipliers: Multipliers, in_mw: bool
         saving = _saving(in_mw, f"{unit.split()[0]} more", worth[k] / base)
         return f"is rated {amount(rate[k] * base)} {unit.rstrip('.')}.{saving}"
 
+    def boxed_in(k: int) -> str:
+        most = amount(box[k] * base)
+        return f"can carry at most {most} MW and {most} MVAr." + _saving(in_mw, "MW more", in_box[k] / base)
+
     def capped(k: int) -> str:
         return f"can carry at most {amount(caps[k])} p.u. of current, given the loads and limits around it."
 
     weights = POWER_STEP * worth * rate, POWER_STEP * current * ~own * caps
     yield Candidates("rating", "branch", branches.rows, weights[0], rated, "{} are at their ratings.")
+    weight = POWER_STEP * in_box * np.nan_to_num(box, posinf=0)
+    yield Candidates("rating", "branch", branches.rows, weight, boxed_in, "{} are at their limits on flow.")
     yield Candidates("current", "branch", branches.rows, weights[1], capped, "{} can carry no more current.")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from strongopf.arrays import Bools, Floats, Ints
 from strongopf.case import columns as col
 from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
-from strongopf.network.equations import limited_flows
+from strongopf.network.equations import branch_powers, limited_flows
 from strongopf.report.subject import Subject
 
 #: A limit binds within this, in per unit or radians. An interior-point method stops just short of a limit.
@@ -58,7 +58,7 @@ def binding_limits(subject: Subject) -> list[Group]:
     voltages, angles, angle = [], [], point.va[branches.f] - point.va[branches.t]
     for side, vm, va in ("min", buses.vmin, branches.angle_min), ("max", buses.vmax, branches.angle_max):
         price = column("bus", f"mu_v{side}") / 100
-        held = at_limit(point.vm, vm) & ((buses.vmin < buses.vmax) | _dearer(subject, side))
+        held = at_limit(point.vm, vm) & (~is_fixed(buses.vmin, buses.vmax) | _dearer(subject, side))
         voltages += _limits(subject.bus_name, every, side, held, vm, price)
         price = column("branch", f"mu_ang{side}")
         angles += _limits(subject.branch_name, ends, side, at_limit(angle, va), np.degrees(va), price)
@@ -76,6 +76,7 @@ def binding_limits(subject: Subject) -> list[Group]:
 
     groups = (
         Group("branch rating", unit, unit, ratings),
+        Group("branch flow limit", "MW or MVAr", "MW or MVAr", _boxes(subject)),
         Group("voltage limit", "p.u.", "0.01 p.u.", voltages),
         Group("angle limit", "degrees", "degree", angles),
         Group("real power limit", "MW", "MW", outputs["p"]),
@@ -86,6 +87,19 @@ def binding_limits(subject: Subject) -> list[Group]:
     for group in groups:
         group.limits.sort(key=lambda limit: -np.nan_to_num(limit.price))
     return [group for group in groups if group.limits]
+
+
+def _boxes(subject: Subject) -> list[Limit]:
+    """Limits on real and on reactive flow, each alone. The result keeps no multiplier for these."""
+    branches, base = subject.network.branches, subject.network.base_mva
+    if branches.box is None:
+        return []
+    powers, ends = np.array(branch_powers(branches, subject.point.v)), np.array([branches.f, branches.t])
+    unknown, limits = np.full(len(branches), np.nan), []
+    for side, flow in ("P max", powers.real), ("Q max", powers.imag):
+        held = at_limit(np.abs(flow).max(axis=0), branches.box)
+        limits += _limits(subject.branch_name, ends, side, held, branches.box * base, unknown)
+    return limits
 
 
 def _dearer(subject: Subject, side: str) -> Bools:

@@ -10,15 +10,17 @@ Every term is at least zero and belongs to a bus, a branch or a unit. At the dis
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy import sparse
 
 from strongopf.arrays import Complexes, Floats, Sparse
 from strongopf.certify.definite import factorise
-from strongopf.certify.lagrangian import voltage_part
+from strongopf.certify.lagrangian import _most_flow, voltage_part
 from strongopf.certify.proof import Proof
 from strongopf.local.dispatch import Point
 from strongopf.network import Multipliers, Network, forms, inequalities
 from strongopf.network.equations import branch_powers
+from strongopf.network.polynomials import least_values
 from strongopf.network.ranges import control_ranges, current_caps
 
 #: The kinds of term, and what it means that one is large.
@@ -83,7 +85,7 @@ def _branches(
     branches, values, terms = network.branches, point.quantities(network), []
     for end, power in zip("ft", branch_powers(branches, point.v), strict=True):
         price = multipliers["p" + end] + 1j * multipliers["q" + end]
-        limit = np.abs(price) * np.nan_to_num(branches.rate, posinf=0)
+        limit = _most_flow(network, price.real, price.imag)
         terms.append(("ratings", limit - (np.conj(price) * power).real))
     families = {name: family(network) for name, family in inequalities.FAMILIES.items()}
     for name, (form, rhs) in (families | {"cap": inequalities.cap(network, caps)}).items():
@@ -101,8 +103,13 @@ def _controls(network: Network, multipliers: Multipliers, y: Floats, caps: Float
     slope = controls.linear - prices[controls.balance] + coupling @ controls.coupling
     straight = np.where(slope == 0, y, np.copysign(np.inf, -slope))
     best = np.divide(-slope, 2 * controls.quadratic, out=straight, where=controls.quadratic > 0)
-    best = np.clip(best, *control_ranges(network, caps))
+    lower, upper = control_ranges(network, caps)
+    best = np.clip(best, lower, upper)
     forgone = (y - best) * (slope + controls.quadratic * (y + best))
+    if (odd := controls.irregular).any():
+        net = controls.polynomials[:, odd]
+        net[1] = slope[odd]
+        forgone[odd] = polyval(y[odd], net, tensor=False) - least_values(net, lower[odd], upper[odd])
 
     # A coupling row goes to the bus of a unit in it, and an epigraph variable to the bus of its rows.
     entries, bus, row_bus = controls.coupling.tocoo(), controls.balance % n, np.zeros(len(coupling), np.int64)

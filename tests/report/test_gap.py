@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from networks import random_network, some_features
+from networks import CASES, random_network, some_features
 from scipy import sparse
 
 import strongopf
@@ -64,3 +64,11 @@ def test_the_form_is_split_by_its_symmetric_root():
     exact = np.abs(basis * np.sqrt(spectrum) @ basis.conj().T @ v) ** 2
     found = split_form(sparse.csc_array(basis * spectrum @ basis.conj().T), v)
     assert found == pytest.approx(exact, abs=1e-3 * exact.sum())
+
+
+@pytest.mark.parametrize("name", ["cubic_cost.m", "concave_cost.m", "powermodels_current_rating.json"])
+def test_terms_add_up_with_other_costs_and_limits(name):
+    subject = Subject(result := strongopf.solve(CASES / "reported" / name, "socp"))
+    proof = prove(subject.network, result.certificate.multipliers(subject.network))
+    split = split_gap(subject.network, proof, subject.point)
+    assert abs(split.remainder) < 1e-5 and min(part.min() for part in split.parts.values()) > -1e-5
