@@ -100,6 +100,14 @@ def test_a_stored_batch_for_apparent_power_resumes_as_it_began(by_current, tmp_p
     assert "begun with ratings that limit apparent power" in caplog.text
 
 
+def test_a_stored_batch_with_branch_shunts_at_the_buses_resumes(tmp_path, caplog):
+    case, out, news = load(CASES / "reported/rated_magnetising.json"), tmp_path / "results.csv", []
+    folded = case.replace(bus=case.to_dict()["bus"], branch_shunt=None)
+    (first,) = run_batch(folded, [Scenario("a")], out=out, jobs=1)
+    rows = run_batch(case, [Scenario("a"), Scenario("b")], out=out, jobs=1, callback=news.append)
+    assert news[0].done == 1 and rows[0] == first and "shunts of branches at their buses" in caplog.text
+
+
 def labelled(name):
     """As a reader of another tool's network gives it, with bus 4 as the inside of an element."""
     case = load(CASES / name)

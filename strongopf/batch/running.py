@@ -79,8 +79,7 @@ def run_batch(
     if isinstance(scenarios, str | os.PathLike):
         scenarios = read_scenarios(scenarios, case)
     by_name = _by_name(perturbations() if scenarios is None else scenarios)
-    if flow_limit is None:
-        job = _as_begun(job, by_name, out)
+    job = _as_begun(job, by_name, out, any_limit=flow_limit is None)
     digests = _digests(job, by_name)
     folder = None if save is None else _Folder(save, digests)
 
@@ -113,20 +112,29 @@ def _digests(job: Job, scenarios: dict[str, Scenario]) -> dict[str, str]:
     }
 
 
-def _as_begun(job: Job, scenarios: dict[str, Scenario], out: PathLike) -> Job:
-    """A file whose rows limit apparent power goes on so, whatever the case's own kind of limit."""
-    if job.options["flow_limit"] == USUAL_FLOW_LIMIT:
+def _as_begun(job: Job, scenarios: dict[str, Scenario], out: PathLike, any_limit: bool) -> Job:
+    """A file that was begun for a simpler reading of the case goes on so, or its rows would not compare."""
+    if not (stored := stored_digests(out)):
         return job
-    usual = replace(job, options=job.options | {"flow_limit": USUAL_FLOW_LIMIT})
-    if not (stored := stored_digests(out)) or stored.isdisjoint(_digests(usual, scenarios).values()):
-        return job
-    log.warning(
-        "%s was begun with ratings that limit apparent power, and goes on so. The case's own ratings"
-        " limit %s: name another output to use those",
-        out,
-        wording.RATINGS[job.case.flow_limit],
-    )
-    return usual
+    case, usual = job.case, job.options | {"flow_limit": USUAL_FLOW_LIMIT}
+    readings = [(job, "")]
+    if any_limit and usual != job.options:
+        own = wording.RATINGS[case.flow_limit]
+        readings.append((replace(job, options=usual), f"ratings that limit apparent power and not {own}"))
+    if case.branch_shunt is not None:
+        folded = case.replace(bus=case.to_dict()["bus"], branch_shunt=None)
+        how = "the shunts of branches at their buses, outside the ratings"
+        readings += [
+            (replace(each, case=folded), f"{way}, and {how}" if way else how) for each, way in readings
+        ]
+    for each, way in readings:
+        if not stored.isdisjoint(_digests(each, scenarios).values()):
+            if way:
+                log.warning(
+                    "%s was begun with %s, and goes on so. To change that, name another output", out, way
+                )
+            return each
+    return job
 
 
 def _by_name(scenarios: Iterable[Scenario]) -> dict[str, Scenario]:
