@@ -34,6 +34,11 @@ class Conversion:
     notes: list[str]
     ignored: list[Ignored] = field(default_factory=list)
 
+    def assume_voltage_limits(self, buses: int) -> None:
+        """powerio does so without a word."""
+        if buses:
+            self.notes.append(f"{buses} buses have no voltage limits; 0.9 and 1.1 per unit are assumed")
+
 
 def run_powerio(text: str, kind: str, source: str) -> Conversion:
     """Given text, and not a path, powerio opens no other file."""

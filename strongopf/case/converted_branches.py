@@ -52,7 +52,7 @@ def _two_ended(branch: dict[str, Any], row: int, psse: bool) -> Branch:
     ends, extras = (branch["from"], branch["to"]), branch["extras"]
     b, shunts = float(branch["b"]), (0j, 0j)
     if charging := branch.get("charging"):
-        near, far = (complex(charging[f"g_{end}"], charging[f"b_{end}"]) for end in ("fr", "to"))
+        near, far = (_complex(charging[f"g_{end}"], charging[f"b_{end}"]) for end in ("fr", "to"))
         # A transformer has no charging to share between its ends.
         b = 0.0 if branch["tap"] and near != far else near.imag + far.imag
         shunts = near - 0.5j * b, far - 0.5j * b
@@ -60,8 +60,7 @@ def _two_ended(branch: dict[str, Any], row: int, psse: bool) -> Branch:
     return Branch(
         label=f"{kind} {ends[0]}-{ends[1]} circuit {extras.get('id', 1)}" if psse else f"branch {row}",
         ends=ends,
-        z=complex(float(branch["r"]), float(branch["x"]))
-        * _correction(extras.get("impedance_correction"), branch),
+        z=_complex(branch["r"], branch["x"]) * _correction(extras.get("impedance_correction"), branch),
         rates=_rates(branch),
         on=branch["in_service"],
         b=b,
@@ -75,7 +74,7 @@ def _two_ended(branch: dict[str, Any], row: int, psse: bool) -> Branch:
 
 def _windings(unit: dict[str, Any], star: int) -> Iterator[Branch]:
     """Each winding takes half of (its two impedances to the others, less the one between those)."""
-    z12, z23, z31 = (complex(each["r"], each["x"]) for each in unit["z"])
+    z12, z23, z31 = (_complex(each["r"], each["x"]) for each in unit["z"])
     impedances = (z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2
     # Impedances that add up exactly in the file leave a winding with none, but for rounding.
     least = _ROUNDING * max(map(abs, impedances))
@@ -87,7 +86,9 @@ def _windings(unit: dict[str, Any], star: int) -> Iterator[Branch]:
         zip(windings, impedances, tables, states, strict=True), 1
     ):
         # PSS/E puts the magnetising admittance at the first winding's bus, before the tap.
-        magnetising = complex(unit["mag_g"], unit["mag_b"]) * winding["tap"] ** 2 if number == 1 else 0j
+        magnetising = (
+            _complex(unit["mag_g"], unit["mag_b"]) * np.float64(winding["tap"]) ** 2 if number == 1 else 0j
+        )
         yield Branch(
             label=f"{name} winding {number}",
             ends=(winding["bus"], star),
@@ -111,6 +112,11 @@ def _switch(switch: dict[str, Any]) -> Branch:
         rates=(switch["thermal_rating"] or 0, 0, 0),
         on=switch["closed"],
     )
+
+
+def _complex(real: float | str, imaginary: float | str) -> complex:
+    """powerio stores a number that has overflowed as text."""
+    return complex(float(real), float(imaginary))
 
 
 def _rates(branch: dict[str, Any]) -> tuple[float, ...]:

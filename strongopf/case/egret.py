@@ -32,9 +32,11 @@ def read_egret(text: str, *, source: str, **details: Any) -> Case:
         limits = [_limits(name, unit, source) for name, unit in elements.get("generator", {}).items()]
         numbers = _bus_numbers(names["bus"])
         plain = {kind: _renumbered(kind, elements.get(kind, {}), numbers, source) for kind in _MODELLED}
-        reference = numbers.get(str(system.get("reference_bus")))
-        if reference is not None:
-            plain["bus"][reference] |= {"matpower_bustype": "ref", "va": system.get("reference_bus_angle", 0)}
+        if (reference := system.get("reference_bus")) is not None:
+            if reference not in numbers:
+                raise CaseError(f"{source}: the reference_bus {reference!r} is not in the file; correct it")
+            angle = system.get("reference_bus_angle", 0)
+            plain["bus"][numbers[reference]] |= {"matpower_bustype": "ref", "va": angle}
         system = {"baseMVA": system["baseMVA"]}
     except CaseError:
         raise
@@ -42,6 +44,9 @@ def read_egret(text: str, *, source: str, **details: Any) -> Case:
         raise CaseError(f"{source}: is not as Egret writes its `elements` and `system` ({cause!r})") from None
     conversion = run_powerio(json.dumps({"elements": plain, "system": system}), "egret-json", source)
     conversion.ignored.extend(ignored)
+    conversion.assume_voltage_limits(
+        sum(None in (bus.get("v_min"), bus.get("v_max")) for bus in plain["bus"].values())
+    )
     case = case_from_conversion(conversion, source=source, load_box=True, **details)
     gen = case.gen.copy()
     gen[:, [*_LIMITS.values(), *range(c.PC1, c.QC2MAX + 1)]] = np.reshape(limits, (len(gen), 10))

@@ -1,5 +1,6 @@
 """Refuses a faulty pandapower network in pandapower's own terms, before any of it is converted."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,12 @@ from strongopf.case.pandapower_convert import flags, numbers
 from strongopf.errors import CaseError
 
 _POWER = ("p_mw", "q_mvar")
+_ACTIVE_TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
+_OTHER_COLUMNS = {
+    "switch": ("et", "closed"),
+    "poly_cost": ("et",),
+    "pwl_cost": ("et", "power_type", "points"),
+}
 # For each table: its columns of buses, and the columns that need a number.
 _ELEMENTS = {
     "bus": ((), ("vn_kv",)),
@@ -28,7 +35,9 @@ _ELEMENTS = {
     "trafo3w": (("hv_bus", "mv_bus", "lv_bus"), ("vk_hv_percent", "vk_mv_percent", "vk_lv_percent")),
     "impedance": (("from_bus", "to_bus"), ("rft_pu", "xft_pu", "sn_mva")),
     "dcline": (("from_bus", "to_bus"), ("p_mw", "loss_percent", "loss_mw")),
-    "switch": (("bus",), ()),
+    "switch": (("bus",), ("element",)),
+    "poly_cost": ((), ("element", *_ACTIVE_TERMS, "cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2")),
+    "pwl_cost": ((), ("element",)),
 }
 _DISPATCHED = ("ext_grid", "gen", "sgen", "load", "storage")
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -36,6 +45,9 @@ _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 def check_network(net: Any, source: str) -> None:
     """Raise CaseError with the element, the column and the remedy."""
+    for key in ("sn_mva", "f_hz"):
+        if not isinstance(net[key], Real) or not 0 < float(net[key]) < np.inf:
+            raise CaseError(f"{source}: has {key} = {net[key]!r}; give a positive number")
     try:
         for kind, (ends, needed) in _ELEMENTS.items():
             if len(net[kind]):
@@ -61,12 +73,16 @@ def _refuse(table: Any, faulty: Bools, where: str, text: str) -> None:
 def _check_table(net: Any, kind: str, ends: tuple[str, ...], needed: tuple[str, ...], where: str) -> None:
     table = net[kind]
     _refuse(table, table.index.duplicated(), where, "occurs twice; give each row an index of its own")
-    if missing := [column for column in (*ends, *needed) if column not in table]:
+    if missing := [
+        column
+        for column in (*ends, *needed, *_OTHER_COLUMNS.get(kind, ["in_service"]))
+        if column not in table
+    ]:
         raise CaseError(f"{where} has no column {missing[0]}; add it")
     for column in ends:
         unknown = ~table[column].isin(net.bus.index)
         _refuse(table, unknown, where, f"has a {column} that is not in net.bus; add the bus or correct it")
-    on = flags(table, "in_service")
+    on = flags(table, "in_service", default=True)
     for column in needed:
         _refuse(table, on & ~np.isfinite(numbers(table, column)), where, f"has no finite {column}; give one")
 

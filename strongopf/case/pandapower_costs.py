@@ -91,8 +91,6 @@ def _costs(net: Any, elements: Elements, source: str) -> Iterator[tuple[str, int
         _, scale, offset = element
         active = cost.cp2_eur_per_mw2, cost.cp1_eur_per_mw, cost.cp0_eur
         reactive = cost.cq2_eur_per_mvar2, cost.cq1_eur_per_mvar, cost.cq0_eur
-        if not np.isfinite([active, reactive]).all():
-            raise CaseError(f"{source}: the poly_cost of {cost.et} {cost.element} has NaN or Inf; use 0")
         for is_reactive, (c2, c1, c0) in ((False, active), (True, reactive)):
             if c2 or c1 or c0:
                 terms = c2 * scale**2, (c1 + 2 * c2 * offset) * scale, c0 + (c1 + c2 * offset) * offset

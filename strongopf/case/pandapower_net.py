@@ -38,7 +38,8 @@ def read_pandapower(net: Any, *, name: str | None = None, source: str | None = N
     ids = net.bus.index.max() + np.cumsum(added)
     ids[own] = members.index[first]
     names = np.full(len(bus), "", dtype=object)
-    names[own] = members.name.iloc[first].astype(object).where(lambda each: each.notna(), "")
+    if "name" in members:
+        names[own] = members.name.iloc[first].astype(object).where(lambda each: each.notna(), "")
 
     gen, units = _generators(converted), converted.generators()
     branch, branch_labels = _branches(converted, source)

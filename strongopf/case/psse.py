@@ -43,7 +43,7 @@ def read_raw(text: str, *, source: str, **details: Any) -> Case:
         conversion = run_powerio(_standard_form(raw), "psse", source)
     except CaseError as error:
         raise _with_line(error, raw, source) from None
-    conversion.notes.extend(_unlimited(sum(not bus.get(9) or not bus.get(10) for bus in raw.sections["BUS"])))
+    conversion.assume_voltage_limits(sum(not bus.get(9) or not bus.get(10) for bus in raw.sections["BUS"]))
     return _case(conversion, ignored, raw.header.get(3, "0"), raw.header.get(4, "0"), source, details)
 
 
@@ -74,7 +74,7 @@ def read_rawx(text: str, *, source: str, **details: Any) -> Case:
         raise CaseError(f"{source}: holds changes to another case (ic = 1); save the whole case in PSS/E")
     conversion = run_powerio(json.dumps({"network": kept}), "psse-rawx", source)
     buses = tables.get("bus", [])
-    conversion.notes.extend(_unlimited(sum(None in (bus.get("nvhi"), bus.get("nvlo")) for bus in buses)))
+    conversion.assume_voltage_limits(sum(None in (bus.get("nvhi"), bus.get("nvlo")) for bus in buses))
     return _case(conversion, ignored, *flags, source, details)
 
 
@@ -101,10 +101,6 @@ def _case(
     conversion.ignored.extend(ignored)
     flow_limit = "current" if by_current == {True} else "apparent"
     return case_from_conversion(conversion, source=source, flow_limit=flow_limit, **details)
-
-
-def _unlimited(buses: int) -> list[str]:
-    return [f"{buses} buses have no voltage limits; 0.9 and 1.1 per unit are assumed"] * bool(buses)
 
 
 def _is_positive(flag: Any) -> bool:

@@ -310,6 +310,8 @@ def test_egrets_rows_keep_their_order_and_names(read, egret):
 
 
 def test_what_egret_holds_and_cannot_be_read(read, egret):
+    with pytest.raises(CaseError, match="reference_bus 'north'"):
+        read(('"reference_bus": "North"', '"reference_bus": "north"'), text=json.dumps(egret), name="a.json")
     dam = egret["elements"]["generator"]["Dam"]
     dam["p_fuel"] = dam.pop("p_cost")
     with pytest.raises(CaseError, match="generator Dam has a p_fuel"):

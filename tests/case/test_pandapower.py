@@ -260,7 +260,8 @@ def put(kind, index, **values):
         (put("line", 12, to_bus=5), "line 12 has a to_bus that is not in net.bus"),
         (put("line", 12, length_km=0), "line 12 has no impedance"),
         (put("ext_grid", 0, in_service=False), "has no slack in service"),
-        (put("poly_cost", 1, cp0_eur=np.nan), "poly_cost of gen 0 has NaN"),
+        (put("poly_cost", 1, cp0_eur=np.nan), "poly_cost 1 has no finite cp0_eur"),
+        (lambda net: net.update(sn_mva=None), "has sn_mva = None"),
     ],
 )
 def test_a_fault_is_named_in_pandapowers_terms(feeder, change, message):
