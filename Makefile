@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BUILD := pyproject.toml setup.py $(wildcard csrc/*)
+BUILD := pyproject.toml setup.py $(wildcard csrc/*.pyx csrc/newton/*)
 CHECKED := build/checked/lib
 # cython-lint looks for pycodestyle on the path.
 lint: export PATH := $(abspath $(BIN)):$(PATH)

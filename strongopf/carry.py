@@ -12,6 +12,7 @@ from strongopf.certify.certificate import BY_BRANCH
 from strongopf.certify.proof import Proof
 from strongopf.local.dispatch import Iterate, Point
 from strongopf.network import Multipliers, Network, watch
+from strongopf.newton.low_rank import Factor
 
 
 def same_branches(old: Network, new: Network) -> bool:
@@ -61,6 +62,13 @@ def carry_start(last: Iterate, old: Network, new: Network) -> Iterate:
     )
     watched = watch.usage_at(new, last.vm, va) > watch.NEAR
     return Iterate(last.vm, va, y, np.concatenate(row_duals), lower, upper, watched)
+
+
+def carry_factor(factor: Factor, then: Point, old: Network, now: Point, new: Network) -> Factor:
+    """A warm start for the relaxation of `new`: the old answer, moved as the dispatch has moved."""
+    y = now.y + _by_name(factor.y - then.y, _control_names(old), _control_names(new))
+    v, multipliers = factor.v * (now.v / then.v)[:, None], carry_multipliers(factor.multipliers, old, new)
+    return Factor(v, new.controls.epigraphs(y), multipliers, factor.shift)
 
 
 def _control_names(network: Network) -> Ints:

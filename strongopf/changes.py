@@ -73,14 +73,13 @@ def changed_case(case: Case, changes: Mapping[str, Any]) -> Case:
 def changed_network(network: Network, case: Case, changed: Case) -> Network:
     """The network of `changed`, given that of `case`. New loads alone need nothing built again."""
     if any(getattr(changed, name) is not getattr(case, name) for name in ("gen", "branch", "gencost")):
-        return build_network(changed, network.flow_limit, network.objective)
+        return build_network(changed, network.flow_limit, network.objective).ordered_like(network)
     pd, qd = (changed.bus[network.buses.rows, column] for column in (col.PD, col.QD))
     controls = network.controls
     if network.objective == "losses":
         controls = replace(controls, constant=-float(pd.sum()))
-    return replace(
-        network, buses=replace(network.buses, load=(pd + 1j * qd) / case.base_mva), controls=controls
-    )
+    buses = replace(network.buses, load=(pd + 1j * qd) / case.base_mva)
+    return replace(network, buses=buses, controls=controls).ordered_like(network)
 
 
 def _unmasked(values: ArrayLike, keyword: str) -> Floats:

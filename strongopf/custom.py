@@ -17,7 +17,7 @@ from strongopf.methods import METHODS
 from strongopf.methods.paper import socp
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess, opening
-from strongopf.methods.strong import strong_relaxation
+from strongopf.methods.triangles import triangle_relaxation
 from strongopf.relax.loop import cut
 from strongopf.relax.relaxation import Relaxation
 from strongopf.result import Result
@@ -90,7 +90,7 @@ def cutting_planes(
 
 def _after_strong(run: Run) -> Relaxation:
     METHODS["strong"](run)
-    return strong_relaxation(run, Guess.of(run.network, run.dispatch) if run.dispatch else opening(run))
+    return triangle_relaxation(run, Guess.best(run))
 
 
 #: By method: the name in the result, the name of the solve before any cut, and what the cuts are added to.

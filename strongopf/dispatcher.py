@@ -10,28 +10,30 @@ from typing import Unpack
 
 import numpy as np
 
-from strongopf.carry import carry_multipliers, carry_proof, carry_start, same_branches
+from strongopf.carry import carry_factor, carry_multipliers, carry_proof, carry_start
 from strongopf.case import Source, load
+from strongopf.certify import repair
 from strongopf.certify.proof import Proof
-from strongopf.certify.repair import prove
 from strongopf.changes import Changes, changed_case, changed_network
 from strongopf.errors import InputError
-from strongopf.local import ipopt
 from strongopf.local.dispatch import Dispatch
+from strongopf.methods.descending import descend, prove_by_prices
 from strongopf.methods.run import Run
-from strongopf.methods.steps import Guess
-from strongopf.methods.strong import prove_by_prices, solve_strong, strong
+from strongopf.methods.semidefinite import relax
+from strongopf.methods.strong import finish, prove, strong
 from strongopf.network import Multipliers, Network, build_network
-from strongopf.network.graph import Graph
+from strongopf.newton.low_rank import Factor
 from strongopf.options import OPTIMAL_GAP_PERCENT, Options
 from strongopf.result import Result
 from strongopf.solving import execute
 
-#: How far the gap may grow, in percentage points, before a cone solve renews the certificate.
+#: How far the gap may grow, in percentage points, before the certificate is renewed.
 GAP_GROWTH = 0.02
 #: A warm start that needs as many iterations as a cold one has gone astray.
-WARM_START = ipopt.FAST | {"max_iter": 50}
-#: Loads swing back and outages end, so an earlier certificate often spares a cone solve.
+WARM_ITERATIONS = 40
+#: A warm bound starts with a barrier of this share of what the old certificate has lost.
+WARM_BARRIER = 1.0
+#: Loads swing back and outages end, so an earlier certificate often spares a new one.
 KEPT_CERTIFICATES = 4
 
 
@@ -53,7 +55,9 @@ class _Memory:
     dispatch: tuple[Dispatch, Network] | None = None
     certificates: tuple[_Kept, ...] = ()  #: first the one that served last
     refutation: tuple[Proof, Network] | None = None  #: the last proof of infeasibility
-    graph: tuple[Graph, Network] | None = None
+    factor: tuple[Factor, Dispatch, Network] | None = (
+        None  #: where the last bound ended, and the dispatch then
+    )
     least_gap: float = np.inf  #: that any full solve reached
 
     def carried(self, network: Network) -> Iterator[tuple[_Kept, Proof]]:
@@ -76,6 +80,8 @@ class Dispatcher:
 
     Args:
         case: a `Case`, or anything that `load` takes.
+        gap: the gap to reach in each step, in percent, as in `strongopf.solve`. With it, a certificate is
+            kept for as long as it proves that gap, and `gap_growth` plays no part.
         gap_growth: renew the certificate when the gap has grown by more than this many percentage points.
         time_limit: seconds for each `solve` that gives no limit of its own.
         solver, flow_limit, objective: as in `strongopf.solve`.
@@ -85,16 +91,17 @@ class Dispatcher:
         self,
         case: Source,
         *,
+        gap: float | None = None,
         gap_growth: float = GAP_GROWTH,
         time_limit: float | None = None,
         solver: str = "ecos",
-        flow_limit: str = "apparent",
+        flow_limit: str | None = None,
         objective: str = "cost",
     ) -> None:
         if not (isinstance(gap_growth, int | float | Real) and gap_growth >= 0):
             raise InputError(f"gap_growth must be in percentage points, 0 or more, not {gap_growth!r}")
         self.case, self.gap_growth = load(case), gap_growth
-        self._options = Options(solver=solver, time_limit=time_limit, jobs=1)
+        self._options = Options(solver=solver, gap=gap, time_limit=time_limit, jobs=1)
         self._network = build_network(self.case, flow_limit, objective)
         self._memory = _Memory()
 
@@ -119,11 +126,11 @@ class Dispatcher:
         """
         memory = self._memory
         network = changed_network(self._network, self.case, changed_case(self.case, changes))
-        if _refutation(memory, network):
+        if _refutation(memory, network) and not any(each.carries_power for each in self.case.ignored):
             return math.inf
         for _, proof in memory.carried(network):
             return proof.bound(network)
-        return prove(network, memory.multipliers(network)).bound(network)
+        return repair.prove(network, memory.multipliers(network)).bound(network)
 
     def reset(self) -> None:
         """Forget every earlier step, so that the next is solved cold."""
@@ -143,30 +150,41 @@ class _Step:
 
     def __call__(self, run: Run) -> None:
         memory, network = self.memory, run.network
-        if memory.graph and same_branches(memory.graph[1], network):
-            run.graph = memory.graph[0]
         if refutation := _refutation(memory, network):
             run.offer_proof(refutation, np.inf)
             run.record("certificate")
         carried = memory.carried(network)
         self._reuse(run, islice(carried, 1))
 
-        dispatch = self._start_warm(run)
+        if memory.dispatch is None:
+            strong(run)
+            self.renewed = True
+            return
+        dispatch = descend(run, carry_start(*memory.dispatch, network), "warm start", WARM_ITERATIONS)
         if memory.certificates and not self.reused:  # this takes factorisations, so the dispatch came first
             with run.stage("certificate"):
                 run.offer_multipliers(memory.multipliers(network))
         if dispatch is None:
-            strong(run)
+            run.tick("warm start")
+            run.note("the warm start did not converge, so this step was solved cold")
+            prove(run, None)
             self.renewed = True
             return
         if self._gap_has_grown(run):
             self._reuse(run, carried)
         if self._gap_has_grown(run):
-            enough = max(memory.least_gap + self.gap_growth, OPTIMAL_GAP_PERCENT)
-            prove_by_prices(run, dispatch, enough)
+            usual = max(memory.least_gap + self.gap_growth, OPTIMAL_GAP_PERCENT)
+            prove_by_prices(run, dispatch, usual if run.options.gap is None else None)
         if self._gap_has_grown(run):
-            solve_strong(run, Guess.of(network, dispatch))
+            finish(run, dispatch, self._relax_warm(run, dispatch) or relax(run, dispatch))
             self.renewed = True
+
+    def _relax_warm(self, run: Run, dispatch: Dispatch) -> bool:
+        if self.memory.factor is None:
+            return False
+        lost = max(run.gap_percent - max(self._usual_gap, 0), OPTIMAL_GAP_PERCENT) / 100 * abs(dispatch.cost)
+        start = carry_factor(*self.memory.factor, dispatch, run.network)
+        return relax(run, dispatch, start, WARM_BARRIER * lost)
 
     def _reuse(self, run: Run, carried: Iterable[tuple[_Kept, Proof]]) -> None:
         with run.timing("certificate"):
@@ -174,24 +192,6 @@ class _Step:
                 run.offer_proof(proof, proof.bound(run.network))
                 if run.proof is proof:
                     self.reused = kept, proof
-
-    def _start_warm(self, run: Run) -> Dispatch | None:
-        if self.memory.dispatch is None:
-            return None
-        with run.stage("warm start"):
-            start = carry_start(*self.memory.dispatch, run.network)
-            search = ipopt.Search(WARM_START, run.deadline, graph=run.graph)
-            found = search.run(run.network, start, start.watched)
-            run.count("newton", search.newton_iterations)
-            run.count("ipopt", search.iterations)
-            run.offer_dispatch(found)
-        converged = found is not None and found.converged
-        if not converged and search.out_of_time:
-            run.deadline = -np.inf  # there was no time for one more iteration, let alone a cold solve
-        run.record("warm start")
-        if not converged:
-            run.note("the warm start did not converge, so this step was solved cold")
-        return found if converged else None
 
     @property
     def _usual_gap(self) -> float:
@@ -206,6 +206,8 @@ class _Step:
         That one alone would not do as the mark: a hard step would excuse a wide gap on easy ones.
         """
         gap, memory = run.gap_percent, self.memory
+        if run.options.gap is not None:
+            return not run.closed
         return not (
             gap <= OPTIMAL_GAP_PERCENT
             or (np.isfinite(memory.least_gap) and gap <= memory.least_gap + self.gap_growth)
@@ -214,10 +216,10 @@ class _Step:
 
     def memory_after(self, run: Run) -> _Memory:
         memory, network = self.memory, run.network
-        if "graph" in vars(run):
-            memory = replace(memory, graph=(run.graph, network))
         if run.dispatch and run.dispatch.converged:
             memory = replace(memory, dispatch=(run.dispatch, network))
+            if run.factor:
+                memory = replace(memory, factor=(run.factor, run.dispatch, network))
         if run.proof and run.certified_bound == np.inf:
             return replace(memory, refutation=(run.proof, network))
         # Without a dispatch the multipliers may be those of a nearly infeasible case, and of no use later.

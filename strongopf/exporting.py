@@ -14,19 +14,25 @@ from strongopf.errors import InputError
 from strongopf.methods import compared, paper
 from strongopf.methods.catalogue import RELAXATIONS, Entry
 from strongopf.methods.run import Finished, Run
-from strongopf.methods.strong import strong_relaxation
+from strongopf.methods.triangles import triangle_relaxation
 from strongopf.network import build_network, watch
 from strongopf.options import Options
 from strongopf.relax.relaxation import Relaxation
 
-EXPORTS = {"strong": Entry(strong_relaxation), "socp": Entry(paper.socp), **RELAXATIONS}
+#: The default's semidefinite matrix is never formed, so its name stands for its fallback here.
+EXPORTS = {
+    "strong": Entry(triangle_relaxation),
+    "triangles": Entry(triangle_relaxation),
+    "socp": Entry(paper.socp),
+    **RELAXATIONS,
+}
 
 #: What each name in `ConeProgram.variables` stands for. All is per unit and radians.
 MEANINGS = {
     "w": "|V|² at each bus",
     "p": "for each pair, the real power into the series impedance z of its stiffest branch, past the tap",
     "q": "for each pair, the reactive power there",
-    "l": "for each pair, the squared current through z, times |z| (or √|z| in strong)",
+    "l": "for each pair, the squared current through z, times |z| (or √|z| in triangles)",
     "y": "real outputs (generators in service, then DC lines' from ends, then to ends), reactive outputs "
     "in the same order, then the height of each piecewise linear cost",
     "square": "for each output with a quadratic cost, a multiple of its square",
@@ -104,7 +110,9 @@ def export_relaxation(
     if method not in EXPORTS:
         raise InputError(f"unknown relaxation {method!r}: choose from {', '.join(EXPORTS)}")
     case = load(case)
-    options = Options(solver, jobs=jobs, dispatch=method in ("strong", "sdp"), rounds=rounds, radius=radius)
+    options = Options(
+        solver, jobs=jobs, dispatch=method in ("strong", "triangles", "sdp"), rounds=rounds, radius=radius
+    )
     run = Run(build_network(case, flow_limit, objective), options)
     with run.resources:
         guess = replace(compared.silent_opening(run), watched=watch.everything(run.network))

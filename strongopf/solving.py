@@ -12,7 +12,6 @@ from strongopf.certify.certificate import Certificate
 from strongopf.conflict import Conflict
 from strongopf.errors import InputError
 from strongopf.methods import METHODS, Recipe
-from strongopf.methods.ladder import climb
 from strongopf.methods.run import Finished, Run
 from strongopf.network import build_network
 from strongopf.options import Options, Round
@@ -55,14 +54,16 @@ def solve(
             short of it, the default's steps go on from there, and `method` in the result names both.
         time_limit: return the best so far after this many seconds.
         solver: `ecos`, `scs` or `clarabel`, for the cone programs.
-        jobs: worker processes for separation and tightening. Unless it is above 1, none is started.
+        jobs: threads for the factorisations of a large grid, and worker processes for separation and
+            tightening. Unless it is above 1, none is started.
         dispatch: False for the bound alone.
         flow_limit: what a rating limits: `apparent` or `real` power, `current`, or `voltage` difference.
             By default it is the case's own kind.
         objective: `cost`, or `losses` in MW.
         rounds: of cutting planes, in the paper's methods.
         radius: of the neighbourhood in the paper's bound tightening.
-        callback: gets a `Round` as each stage begins and ends. Returning True stops the solve.
+        callback: gets a `Round` as each stage begins and ends, and between iterations.
+            Returning True stops the solve.
         explain: False to skip the search for the least shedding, and so `conflict`, if no dispatch is found.
     """
     began = time.monotonic()
@@ -86,7 +87,9 @@ def execute(case: Case, run: Run, name: str, recipe: Recipe, explain: bool = Fal
         with suppress(Finished), run.resources:
             recipe(run)
             own = run.lower_bound
-            if run.options.gap is not None:
+            if run.options.gap is not None and not run.closed:
+                from strongopf.methods.ladder import climb
+
                 climb(run)
         run.finish()
         conflict = _conflict(case, run) if explain else None

@@ -177,7 +177,7 @@ def _curve_duals(case: Case, network: Network, dispatch: Dispatch) -> Floats:
     controls, first = network.controls, 2 * len(network.buses)
     kind = controls.keys // max(len(case.gen) + len(case.dcline), 1)
     duals = dispatch.row_duals[first : first + len(kind)]
-    return np.asarray((duals * np.isin(kind, (CURVE_TOP, CURVE_BOTTOM))) @ controls.coupling)
+    return controls.terms.transposed.times(duals * ((kind == CURVE_TOP) | (kind == CURVE_BOTTOM)))
 
 
 def solved_case(case: Case, *tables: Table) -> Case:

@@ -160,8 +160,8 @@ def test_the_relaxation_and_the_lagrangian_hold_at_feasible_points(seed, flow_li
     for name, zeros in admissible(network, {}).items():
         multipliers = admissible(network, {name: random.normal(0, 1000, len(zeros))})
         form, plain = voltage_part(network, multipliers, basis), voltage_part(network, multipliers)
-        value = (x.conj() @ form.matrix @ x).real
-        assert value == pytest.approx((v.conj() @ plain.matrix @ v).real, abs=plain.rounding + 1e-4)
+        value = (x.conj() @ form.matrix.sparse() @ x).real
+        assert value == pytest.approx((v.conj() @ plain.matrix.sparse() @ v).real, abs=plain.rounding + 1e-4)
         assert value + form.constant + control_part(network, multipliers, True) <= sample.cost + 1e-4
 
 

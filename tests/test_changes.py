@@ -17,7 +17,7 @@ def test_new_loads_give_the_network_that_building_afresh_would(objective):
     quick = changed_network(build_network(case, objective=objective), case, changed)
     full = build_network(changed, objective=objective)
     for part in "buses", "branches", "controls":
-        for name in getattr(full, part).__dataclass_fields__.keys() - {"coupling"}:
+        for name in getattr(full, part).__dataclass_fields__.keys() - {"terms"}:
             assert np.array_equal(*(getattr(getattr(each, part), name) for each in (quick, full))), name
 
 

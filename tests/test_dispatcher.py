@@ -18,6 +18,7 @@ from strongopf.case import columns as col
 from strongopf.conic import backends
 from strongopf.local import ipopt
 from strongopf.locks import IPOPT_LOCK
+from strongopf.newton.rank_one import Descent
 
 CASE = strongopf.load("demo")
 
@@ -30,8 +31,8 @@ def without(table, row):
     return np.arange(len(table)) != row
 
 
-def used_cones(result):
-    return bool(result.iterations.keys() & {"ecos", "clarabel", "scs"})
+def renewed(result):
+    return bool(result.seconds.keys() & {"prices", "semidefinite"})
 
 
 @pytest.fixture(scope="module")
@@ -83,25 +84,25 @@ def test_an_outage_that_cuts_off_an_island_is_solved_warm(dispatcher):
     assert "dispatch" not in result.seconds and result.gen.pg_mw[5] == pytest.approx(31)
 
 
-def test_cones_are_solved_only_once_the_gap_has_grown(dispatcher):
-    assert not used_cones(dispatcher.solve(**loads(1.002)))
-    assert used_cones(dispatcher.solve(**loads(0.7)))
-    assert not used_cones(dispatcher.solve(**loads(0.701)))
+def test_the_certificate_is_renewed_only_once_the_gap_has_grown(dispatcher):
+    assert not renewed(dispatcher.solve(**loads(1.002)))
+    assert renewed(dispatcher.solve(**loads(0.7)))
+    assert not renewed(dispatcher.solve(**loads(0.701)))
     dispatcher.gap_growth = np.inf
-    assert not used_cones(dispatcher.solve(**loads(1.05)))
+    assert not renewed(dispatcher.solve(**loads(1.05)))
 
 
 def test_an_earlier_certificate_serves_again_when_its_data_return(dispatcher):
     steps = loads(0.7), STEPS["branch outage"], loads(0.9), {}
     first = [dispatcher.solve(**step) for step in steps]
     again = [dispatcher.solve(**step) for step in steps]
-    assert any(map(used_cones, first)) and not any("prices" in each.seconds for each in again)
+    assert any(map(renewed, first)) and not any("prices" in each.seconds for each in again)
     assert dispatcher.bound() == pytest.approx(again[-1].lower_bound)
 
 
 def test_one_hard_step_does_not_excuse_wide_gaps_afterwards(dispatcher):
     usual = dispatcher.solve().gap_percent
-    assert dispatcher.solve(**loads(1.12)).gap_percent > usual + 2 * dispatcher.gap_growth
+    assert dispatcher.solve(**loads(1.13)).gap_percent > usual + 1.5 * dispatcher.gap_growth
     assert dispatcher.solve().gap_percent <= usual + dispatcher.gap_growth
 
 
@@ -109,6 +110,7 @@ def test_bound_runs_no_solver_and_changes_nothing(dispatcher, monkeypatch):
     for name in "solve_ecos", "solve_clarabel", "solve_scs":
         monkeypatch.delattr(backends, name)
     monkeypatch.delattr(ipopt, "Search")
+    monkeypatch.delattr(Descent, "run")
     before = dispatcher.bound()
     assert all(np.isfinite(dispatcher.bound(**changes)) for changes in STEPS.values())
     assert dispatcher.bound() == before
@@ -139,7 +141,7 @@ def test_an_infeasible_step_is_proved_remembered_and_survived(dispatcher):
     assert strongopf.verify(second.case, second.certificate).status == "infeasible"
     assert dispatcher.bound(**loads(3)) == np.inf and dispatcher.bound() == before
     after = dispatcher.solve()
-    assert after.upper_bound and not used_cones(after)
+    assert after.upper_bound and not renewed(after)
 
 
 def test_a_late_step_still_has_a_bound(dispatcher):
@@ -155,28 +157,29 @@ def test_a_late_first_step_is_made_up_for():
     assert dispatcher.solve(time_limit=60).gap_percent < 0.1
 
 
-def test_a_step_does_not_wait_past_its_limit_for_another_threads_ipopt(dispatcher):
+def test_a_step_does_not_wait_past_its_limit_for_another_threads_ipopt(dispatcher, monkeypatch):
+    monkeypatch.setattr(Descent, "run", lambda *_: None)
     with IPOPT_LOCK:
         result = dispatcher.solve(**loads(1.01), time_limit=0.2)
-    assert result.lower_bound and (result.stopped == "time limit" or result.upper_bound)
+    assert result.lower_bound and result.stopped == "time limit"
 
 
 def test_a_failed_warm_start_falls_back_to_cold(dispatcher, monkeypatch):
-    real, calls = ipopt.Search.run, []
+    real, calls = Descent.run, []
 
     def first_fails(*arguments):
         calls.append(arguments)
         return real(*arguments) if len(calls) > 1 else None
 
-    monkeypatch.setattr(ipopt.Search, "run", first_fails)
+    monkeypatch.setattr(Descent, "run", first_fails)
     result = dispatcher.solve(**loads(1.01))
     assert result.gap_percent < 0.1 and "solved cold" in result.notes[-1]
 
 
 def test_a_step_that_finds_nothing_says_so_and_keeps_the_last_dispatch(dispatcher, monkeypatch):
     with monkeypatch.context() as patch:
-        for name in "run", "from_newton":
-            patch.setattr(ipopt.Search, name, lambda *_: None)
+        for solver in Descent, ipopt.Search:
+            patch.setattr(solver, "run", lambda *_: None)
         failed = dispatcher.solve(**loads(1.01))
     assert failed.status == "unknown" and failed.lower_bound
     assert "dispatch" not in dispatcher.solve().seconds

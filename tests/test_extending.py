@@ -110,7 +110,7 @@ def test_cuts_go_on_top_of_the_default_method():
     default = strongopf.solve("demo", dispatch=False)
     plain, capped = (
         strongopf.cutting_planes("demo", separator, method="strong", dispatch=False, rounds=1)
-        for separator in (lambda _: [], lambda point: [Cut(w={i: 1}, rhs=1) for i in point.w])
+        for separator in (lambda _: [], lambda point: [Cut(w={i: 1}, rhs=0.95) for i in point.w])
     )
     assert plain.method == "strong+custom" and plain.lower_bound >= default.lower_bound
     assert capped.lower_bound > plain.lower_bound + 1 and capped.certified_bound < 12190.92

@@ -14,6 +14,7 @@ from strongopf.conic import SOLVERS, backends
 from strongopf.local.ipopt import Search
 from strongopf.local.problem import Problem
 from strongopf.network import FLOW_LIMITS
+from strongopf.newton.rank_one import Descent
 
 
 def table(name):
@@ -122,7 +123,7 @@ def solved():
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_every_solver_proves_about_the_same(solver):
-    result = solve(CASES / "plain.m", solver=solver, dispatch=False)
+    result = solve(CASES / "plain.m", "triangles", solver=solver, dispatch=False)
     assert result.status == "bounded" and result.upper_bound is None and set(result.iterations) == {solver}
     assert 5931.7345 * 0.995 < result.lower_bound <= 5931.7345
 
@@ -195,6 +196,7 @@ def test_with_no_cone_solver_there_is_still_a_dispatch_and_a_true_bound(monkeypa
 
 def test_no_dispatch_found_is_not_infeasible(monkeypatch):
     monkeypatch.setattr(Search, "run", lambda *_: None)
+    monkeypatch.setattr(Descent, "run", lambda *_: None)
     result = solve("demo", "socp")
     assert (result.status, result.conflict, result.upper_bound) == ("unknown", None, None)
     assert result.lower_bound > 0 and np.isnan(result.bus.vm).all()
@@ -307,7 +309,7 @@ def test_a_solver_that_gives_up_just_before_the_deadline_is_reported(monkeypatch
     if solver == "ipopt":
         hessian = Problem.hessian
         monkeypatch.setattr(Problem, "hessian", lambda *given: lost.append(1) or hessian(*given))
-        monkeypatch.setattr(Search, "from_newton", lambda *_: None)
+        monkeypatch.setattr(Descent, "run", lambda *_: None)
     else:
         enter = backends.HeldInterrupt.__enter__
         monkeypatch.setattr(backends.HeldInterrupt, "__enter__", lambda self: lost.append(1) or enter(self))

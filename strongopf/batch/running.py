@@ -10,7 +10,7 @@ from contextlib import closing
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from strongopf import wording
 from strongopf.batch.cluster import solve_on_cluster
@@ -68,7 +68,7 @@ def run_batch(
     if jobs is not None and scheduler is not None:
         raise InputError("a scheduler's workers decide how many jobs run: leave out either jobs or scheduler")
     case = load(case)
-    options = {
+    options: dict[str, Any] = {
         "solver": solver,
         "flow_limit": case.flow_limit if flow_limit is None else flow_limit,
         "objective": objective,

@@ -12,9 +12,8 @@ x, that is as good as on all V.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from strongopf.arrays import Floats, Ints, Sparse
+from strongopf.arrays import Floats, Ints, Sparse, Triplets
 from strongopf.network import Network
 from strongopf.network.ranges import current_caps
 from strongopf.network.ties import Forest, is_tie
@@ -38,9 +37,11 @@ class Basis:
     def of(network: Network) -> "Basis | None":
         """None where the bus voltages will do."""
         buses, branches, n = network.buses, network.branches, len(network.buses)
-        chosen, real = is_tie(branches), len(buses.references) > buses.island.max() + 1
+        chosen, real = is_tie(branches), buses.share_references
         if not (real or chosen.any()):
             return None
+        from scipy import sparse
+
         caps, z, ideal = HEADROOM * current_caps(network), branches.z, branches.true_z == 0
         chosen &= ideal | (np.abs(z) * caps < WIDEST_DROP)
         ties, forest = np.flatnonzero(chosen), Forest.of(network, chosen)
@@ -81,11 +82,13 @@ class Basis:
         """Whether this still holds after the loads, or the limits of the controls, have changed."""
         return not len(self.ties) or bool((current_caps(network)[self.ties] <= self.caps).all())
 
-    def transformed(self, matrix: Sparse) -> Sparse:
+    def transformed(self, matrix: Triplets) -> Triplets:
         """A form in the voltages and then the ties' currents, as a form in x."""
+        from scipy import sparse
+
         both = sparse.vstack([self.voltages, self.currents], format="csc")
-        product = both.conj().T @ (matrix @ both)
-        return sparse.csc_array(product.real if self.real else product, dtype=complex)
+        product = both.conj().T @ (matrix.sparse() @ both)
+        return Triplets.of(product.real if self.real else product)
 
     @property
     def operations(self) -> int:

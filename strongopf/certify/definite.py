@@ -1,43 +1,29 @@
 """How far below zero Vᴴ·Z·V can go, by one sparse factorisation that is not trusted."""
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from strongopf.arrays import Floats, Sparse
+from strongopf._kernels.cholesky import Cholesky
+from strongopf._kernels.residual import weighted_residual
+from strongopf.arrays import Floats, Triplets
 from strongopf.certify.lagrangian import EPS
+from strongopf.network.elimination import Tree
 
 
-def factorise(matrix: Sparse, order: str = "MMD_AT_PLUS_A") -> Any | None:
-    """SuperLU's factors, with pivots on the diagonal, if all of those are positive; otherwise None."""
-    if not np.isfinite(matrix.data).all() or not (matrix.diagonal().real > 0).all():
-        return None
-    try:
-        factor = splu(
-            matrix, order, diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True}
-        )
-    except RuntimeError:  # exactly singular
-        return None
-    positive = (factor.U.diagonal().real > 0).all() and np.array_equal(factor.perm_r, factor.perm_c)
-    return factor if positive else None
-
-
-def deficit(matrix: Sparse, vmax: Floats) -> float:
+def deficit(matrix: Triplets, vmax: Floats, tree: Tree | None = None) -> float:
     """A number d such that Vᴴ·Z·V ≥ −d whenever |V| ≤ vmax; inf if Z does not factorise.
 
     For any matrix F whatever, Z = F·Fᴴ + R and Vᴴ·F·Fᴴ·V ≥ 0, so d = Σ |R_ij|·vmax_i·vmax_j will do.
-    A wrong factorisation can only make d larger. R is computed, so the rounding in the product is added.
+    A wrong factorisation can only make d larger. R is computed, so the rounding in it is added.
     """
-    factor = factorise(matrix)
-    if factor is None:
+    n = len(vmax)
+    tree = tree or Tree.of(n, matrix.row, matrix.column)
+    lower, factor = tree.lower(matrix), Cholesky(tree)
+    if not (np.array_equal(np.sort(tree.order), np.arange(n)) and factor.factorise(lower)):
         return np.inf
-    root = (sparse.csc_array(factor.L) @ sparse.diags_array(np.sqrt(factor.U.diagonal().real))).tocsr()[
-        factor.perm_c
-    ]
-    residual = abs(matrix - root @ root.conj().T)
-    # An entry of F·Fᴴ is a sum of no more complex products than either of its rows has entries.
-    weights = vmax * np.sqrt(2 * EPS * (np.diff(root.indptr) + 4))
-    rounding = np.sum((weights @ abs(root)) ** 2)
-    return float((np.sum(vmax * (residual @ vmax)) + rounding) * (1 + EPS * (residual.nnz + root.nnz + 8)))
+    reach = vmax[tree.order]
+    residual = weighted_residual(tree.start, tree.row, lower, factor.values, reach)
+    # An entry of R is that of Z less no more complex products than either of its rows of F has entries.
+    # No partial sum passes |R| + |F|·|F|ᴴ, and each addition moves it by at most EPS/2 of itself.
+    weights = reach * np.sqrt(2 * EPS * (np.bincount(tree.row, minlength=n) + 4))
+    rounding = np.sum(np.add.reduceat(weights[tree.row] * np.abs(factor.values), tree.start[:-1]) ** 2)
+    return float((residual + rounding) * (1 + 4 * EPS * (len(tree.row) + 8)))

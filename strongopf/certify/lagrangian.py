@@ -8,9 +8,8 @@ over their ranges, and joins the constants in k.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from strongopf.arrays import Floats, Sparse
+from strongopf.arrays import Floats, Triplets
 from strongopf.certify.basis import Basis
 from strongopf.network import Multipliers, Network, forms, inequalities
 from strongopf.network.polynomials import least_values
@@ -25,7 +24,7 @@ OPERATIONS = 100
 class Form:
     """The part in the voltages: Vᴴ·Z·V + constant, less than the exact part by at most `rounding`."""
 
-    matrix: Sparse
+    matrix: Triplets
     constant: float
     rounding: float
 
@@ -80,9 +79,8 @@ def voltage_part(network: Network, multipliers: Multipliers, basis: Basis | None
     diagonal = on_bus.sum(axis=0) + np.bincount(f, ff, n) + np.bincount(t, tt, n)
     own = np.arange(n + len(ties))
     values = np.concatenate([diagonal, series[:, forms.L], ft / 2, np.conj(ft) / 2])
-    matrix = sparse.csc_array(
-        (values, (np.concatenate([own, other, f]), np.concatenate([own, f, other]))), shape=(len(own),) * 2
-    )
+    rows, columns = np.concatenate([own, other, f]), np.concatenate([own, f, other])
+    matrix = Triplets(rows, columns, values, (len(own), len(own)))
 
     # Rounding moves each term by a few EPS of the size that it would have if nothing in it cancelled.
     vmax = buses.vmax if basis is None else abs(basis.voltages) @ basis.reach

@@ -29,7 +29,10 @@ class Proof:
         with np.errstate(all="ignore"):  # overflow ends in a bound of −inf
             basis = Basis.of(network)
             form = voltage_part(network, clean, basis)
-            lost = form.rounding + deficit(form.matrix, network.buses.vmax if basis is None else basis.reach)
+            if basis is None:
+                lost = form.rounding + deficit(form.matrix, network.buses.vmax, network.tree)
+            else:
+                lost = form.rounding + deficit(form.matrix, basis.reach)
         return Proof(clean, _sum_down(form.constant, -lost), basis, network.buses)
 
     def bound(self, network: Network, with_costs: bool = True) -> float:

@@ -6,15 +6,16 @@ Z fails in a few places, so each round finds the directions in which Z + spendin
 moves the budget to the limits that those directions strain.
 """
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from strongopf.arrays import Floats, Sparse
-from strongopf.certify.definite import factorise
+from strongopf._kernels.cholesky import Cholesky
+from strongopf.arrays import Complexes, Floats, Triplets, scrambled
+from strongopf.certify.basis import Basis
 from strongopf.certify.lagrangian import admissible, control_part, voltage_part
 from strongopf.certify.proof import Proof
+from strongopf.certify.spending import BasisLimits, VoltageLimits
 from strongopf.network import Multipliers, Network
 from strongopf.network.ranges import current_caps
 
@@ -29,101 +30,99 @@ PROBES = 4
 def prove(
     network: Network, multipliers: Multipliers, with_costs: bool = True, useless: float = -np.inf
 ) -> Proof:
-    """Check the multipliers, repairing them first if Z is not definite.
-
-    A bound under `useless` is of no interest, which ends a hopeless repair early.
-    """
+    """Check the multipliers, repairing them first if Z is not definite."""
     proof = Proof.check(network, multipliers)
     if np.isfinite(proof.floor):
         return proof
-    with np.errstate(all="ignore"):
-        repaired = _repair(network, admissible(network, multipliers), with_costs, useless)
-    return proof if repaired is None else Proof.check(network, repaired)
+    return Repair(network).prove(multipliers, with_costs, useless) or proof
 
 
-def _repair(
-    network: Network, multipliers: Multipliers, with_costs: bool, useless: float
-) -> Multipliers | None:
-    caps, vmax, n = current_caps(network), network.buses.vmax, len(network.buses)
-    form = voltage_part(network, multipliers)
-    k = form.constant + control_part(network, multipliers, with_costs, caps)
-    if not np.isfinite(k + form.rounding) or k <= useless:
-        return None
-    search = _Search(
-        form.matrix, _limits(network, caps), floor=max(NEGLIGIBLE * abs(k), form.rounding, 1e-12)
-    )
-    spending = search.cheapest(budget=k - useless)
-    if spending is None:
-        return None
-    return multipliers | {
-        "voltage": multipliers["voltage"] + spending[:n] / vmax**2,
-        "cap": multipliers["cap"] + spending[n:] / caps**2,
-    }
+class Repair:
+    """Repairs on one network. Each starts from the shares that the last one found."""
 
+    def __init__(self, network: Network) -> None:
+        self.network, self.caps, self.basis = network, current_caps(network), Basis.of(network)
+        count = len(network.buses) + len(network.branches)
+        self.shares = np.full(count, 1 / count)
 
-def _limits(network: Network, caps: Floats) -> Sparse:
-    """Rows a such that |a·V| ≤ 1 at every feasible point: one for each bus, then one for each branch."""
-    branches, n = network.branches, len(network.buses)
-    bus, row, scale = np.arange(n), n + np.arange(len(branches)), 1 / (branches.z * caps)
-    values = np.concatenate([1 / network.buses.vmax, scale / branches.tau, -scale])
-    at = np.concatenate([bus, row, row]), np.concatenate([bus, branches.f, branches.t])
-    return sparse.csr_array((values, at), shape=(n + len(branches), n))
+    @cached_property
+    def _limits(self) -> VoltageLimits:
+        return VoltageLimits(self.network, self.caps)
+
+    def prove(
+        self,
+        multipliers: Multipliers,
+        with_costs: bool = True,
+        useless: float = -np.inf,
+        enough: float = np.inf,
+    ) -> Proof | None:
+        """Repair the multipliers and check them.
+
+        None if the bound would be under `useless`. The search ends early once the bound is `enough`.
+        """
+        network, basis, n = self.network, self.basis, len(self.network.buses)
+        with np.errstate(all="ignore"):
+            clean = admissible(network, multipliers)
+            form = voltage_part(network, clean, basis)
+            k = form.constant + control_part(network, clean, with_costs, self.caps)
+            if not np.isfinite(k + form.rounding) or k <= useless:
+                return None
+            limits = self._limits if basis is None else BasisLimits(network, self.caps, basis, form.matrix)
+            search = _Search(limits, form.matrix, floor=max(NEGLIGIBLE * abs(k), form.rounding, 1e-12))
+            if not search.factor.factorise(search.matrix):
+                spending = search.cheapest(self.shares, k - useless, slight=k - 2 * form.rounding - enough)
+                if spending is None:
+                    return None
+                self.shares = spending / spending.sum()
+                if k - spending.sum() <= useless:
+                    return None
+                clean["voltage"] = clean["voltage"] + spending[:n] / network.buses.vmax**2
+                clean["cap"] = clean["cap"] + spending[n:] / self.caps**2
+        return Proof.check(network, clean)
 
 
 class _Search:
-    def __init__(self, matrix: Sparse, limits: Sparse, floor: float) -> None:
-        self.matrix, self.limits, self.floor = matrix, limits, floor
+    def __init__(self, limits: VoltageLimits | BasisLimits, matrix: Triplets, floor: float) -> None:
+        self.limits, self.floor = limits, floor
+        self.matrix, self.factor = limits.tree.lower(matrix), Cholesky(limits.tree)
 
-    def cheapest(self, budget: float) -> Floats | None:
+    def cheapest(self, shares: Floats, budget: float, slight: float) -> Floats | None:
         """What to spend on each limit, or None once it is plain that `budget` will not be enough."""
-        count, n = self.limits.shape
-        shares = even = np.full(count, 1 / count)
-        if (
-            np.isfinite(budget)
-            and factorise((self.matrix + self._added(shares * HOPE * budget)).tocsc()) is None
-        ):
+        even, n = 1 / len(shares), len(self.limits.tree.order)
+        shares, best, total, stalled = 0.9 * shares + 0.1 * even, None, self.floor, 0
+        added = self.limits.added(shares)
+        if np.isfinite(budget) and not self.factor.factorise(self.matrix, added, HOPE * budget):
             return None
-        random = np.random.default_rng(0)
-        best, total, stalled = None, self.floor, 0
+        noise = scrambled(0, n + ROUNDS, PROBES)
         for done in range(ROUNDS):
-            found = self._least_total(shares, total)
-            if found is None:
+            total = self._least_total(added, total)
+            if total == np.inf:
                 break
-            total, factor = found
             stalled = 0 if best is None or total < 0.75 * best.sum() else stalled + 1
             if best is None or total < best.sum():
                 best = total * shares
-            if total <= self.floor or stalled == 3 or total > budget * (2 + HOPE / FADING**done):
+            hopeless = stalled == 3 or total > budget * (2 + HOPE / FADING**done)
+            if hopeless or total <= max(self.floor, slight / 1.01):
                 break
-            weak = factor.solve(
-                random.standard_normal((n, PROBES)) + 1j * random.standard_normal((n, PROBES))
-            )
-            strain = np.sqrt(np.sum(np.abs(self.limits @ weak) ** 2, axis=1))
-            wanted = shares * strain
+            self.factor.solve(weak := noise[done : done + n].copy())
+            wanted = shares * self.limits.strains(weak)
             shares = 0.7 * wanted / wanted.sum() + 0.299 * shares + 0.001 * even
+            added = self.limits.added(shares)
         # A little more than was just enough, so that another machine's rounding does not undo it.
         return None if best is None else 1.01 * best
 
-    def _added(self, spending: Floats) -> Sparse:
-        return (self.limits.conj().T @ (self.limits * spending[:, None])).tocsc()
-
-    def _least_total(self, shares: Floats, guess: float) -> tuple[float, Any] | None:
-        """The least total, within a fifth, that makes Z definite when split by `shares`; and the factors."""
-        added = self._added(shares)
-        low, high, factor, total = 0.0, np.inf, None, guess
+    def _least_total(self, added: Complexes, total: float) -> float:
+        """The least multiple of `added`, within a fifth, that makes Z definite; `factor` is left there."""
+        low, high, definite = 0.0, np.inf, False
         while high > 1.2 * low and high > self.floor:
-            attempt = factorise((self.matrix + total * added).tocsc())
-            if attempt is None:
-                low = total
-            else:
-                high, factor = total, attempt
+            definite = self.factor.factorise(self.matrix, added, total)
+            low, high = (low, total) if definite else (total, high)
             if low > 1e30 * self.floor:
-                return None
-            total = (
-                16 * low
-                if factor is None
-                else max(high / 2.5, self.floor)
-                if low == 0
-                else np.sqrt(low * high)
-            )
-        return None if factor is None else (high, factor)
+                return np.inf
+            if high == np.inf:
+                total = 16 * low
+            else:
+                total = np.sqrt(low * high) if low else max(high / 2.5, self.floor)
+        if not definite:
+            self.factor.factorise(self.matrix, added, high)
+        return high

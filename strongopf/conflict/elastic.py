@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from strongopf.arrays import Array, Complexes, Floats, Ints
+from strongopf.arrays import Array, Complexes, Floats, Ints, Triplets
 from strongopf.network import Network
 
 
@@ -38,7 +38,7 @@ def with_shedding(network: Network) -> Elastic:
     ties = sparse.csr_array((np.append(direction.imag, -direction.real), at), shape=(count, len(controls)))
     tied = replace(
         controls,
-        coupling=sparse.vstack([controls.coupling, ties], format="csr"),
+        terms=Triplets.of(sparse.vstack([controls.coupling, ties])),
         rhs=np.append(controls.rhs, np.zeros(count)),
         equal=np.append(controls.equal, np.ones(count, bool)),
         keys=np.append(controls.keys, np.full(count, -1)),
@@ -66,8 +66,8 @@ def _with_units(network: Network, bus: Ints, extent: Floats, price: Floats) -> E
     def joined(values: Array, added: Array) -> Array:
         return np.hstack([values.reshape(2, -1), added]).ravel()
 
-    coupling, none = old.coupling.tocoo(), np.zeros(len(old))
-    columns = coupling.col + count * (coupling.col >= old.units)
+    coupling, none = old.terms, np.zeros(len(old))
+    columns = coupling.column + count * (coupling.column >= old.units)
     controls = replace(
         old,
         gen_rows=np.append(old.gen_rows, np.full(count, -1)),
@@ -78,8 +78,6 @@ def _with_units(network: Network, bus: Ints, extent: Floats, price: Floats) -> E
         constant=0.0,
         linear=joined(none, price * network.base_mva),
         quadratic=np.zeros(len(old) + 2 * count),
-        coupling=sparse.csr_array(
-            (coupling.data, (coupling.row, columns)), shape=(len(old.rhs), len(old) + 2 * count)
-        ),
+        terms=coupling._replace(column=columns, shape=(len(old.rhs), len(old) + 2 * count)),
     )
     return Elastic(replace(network, controls=controls), bus)

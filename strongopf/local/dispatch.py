@@ -1,12 +1,12 @@
 """Points of the AC problem, and dispatches: points that the AC equations have checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from strongopf.arrays import Bools, Complexes, Floats
 from strongopf.network import Multipliers, Network, forms
-from strongopf.network.equations import branch_powers
+from strongopf.network.equations import FEASIBILITY_TOLERANCE, branch_powers, max_violation
 from strongopf.network.fitting import idle_voltages
 
 
@@ -58,7 +58,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Iterate(Point):
-    """A point with Ipopt's multipliers, in units of cost: all that a warm start needs."""
+    """A point with a local solver's multipliers, in units of cost: all that a warm start needs."""
 
     #: Balances, couplings, then for every branch its rating at each end and its angle limit (see `Problem`).
     row_duals: Floats
@@ -78,15 +78,8 @@ class Iterate(Point):
         """
         return self.row_duals[len(self.row_duals) - 3 * self.watched.shape[1] :].reshape(3, -1)
 
-
-@dataclass(frozen=True)
-class Dispatch(Iterate):
-    cost: float
-    violation: float
-    converged: bool  #: if not, the point is feasible but its multipliers mean little
-
     def multipliers(self, network: Network) -> Multipliers:
-        """Ipopt's multipliers as a certificate's, which they are where the SDP relaxation is exact."""
+        """These multipliers as a certificate's, which they are where the SDP relaxation is exact."""
         branches, n = network.branches, len(self.vm)
         *ratings, angle = self.limit_duals()
         angle = angle / (self.vm[branches.f] * self.vm[branches.t])
@@ -107,3 +100,20 @@ class Dispatch(Iterate):
             else:
                 found[f"rating_{end}"] = dual / (2 * branches.rate)
         return found
+
+
+@dataclass(frozen=True)
+class Dispatch(Iterate):
+    cost: float
+    violation: float
+    converged: bool  #: if not, the point is feasible but its multipliers mean little
+
+    @staticmethod
+    def checked(network: Network, iterate: Iterate, converged: bool) -> "Dispatch | None":
+        """None unless every AC equation and limit holds at the iterate."""
+        y = network.controls.epigraphs(iterate.y)
+        violation = max_violation(network, iterate.vm, iterate.va, y)
+        if not violation <= FEASIBILITY_TOLERANCE:
+            return None
+        point = vars(replace(iterate, y=y))
+        return Dispatch(**point, cost=network.controls.cost(y), violation=violation, converged=converged)

@@ -1,10 +1,10 @@
-"""Ipopt, through cyipopt, with the limits that matter and a check of what it returns."""
+"""The fallback for a dispatch: Ipopt, with the limits that matter and a check of what it returns."""
 
 import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,10 @@ import numpy as np
 from strongopf.arrays import Bools
 from strongopf.interrupts import HeldInterrupt
 from strongopf.local.dispatch import Dispatch, Iterate, Point
-from strongopf.local.newton import Newton
 from strongopf.local.problem import Problem
 from strongopf.locks import IPOPT_LOCK
 from strongopf.network import Network, watch
-from strongopf.network.equations import FEASIBILITY_TOLERANCE, max_violation
-from strongopf.network.graph import Graph
+from strongopf.network.equations import FEASIBILITY_TOLERANCE
 
 log = logging.getLogger(__name__)
 
@@ -50,14 +48,6 @@ WARM = {
     "warm_start_slack_bound_frac": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
 }
-#: From a Newton start there is next to nothing left to do, so nothing is pushed off its bound.
-FINISH = {name: 1e-12 for name in WARM if name.endswith(("push", "frac"))} | {
-    "mu_init": 1e-7,
-    "tol": 1e-5,
-    "max_iter": 10,
-}
-#: Where the start is so good, only limits used beyond this share need be imposed.
-AT_LIMIT = 0.97
 SOLVED, ACCEPTABLE = 0, 1
 #: Where the cost is flat, Ipopt can circle an optimum for good. It has converged after this many iterates,
 #: in a row or not, that are feasible and have this dual residual and barrier at most.
@@ -70,10 +60,7 @@ class Search:
 
     options: dict[str, Any] = field(default_factory=lambda: FAST)
     deadline: float = np.inf  #: on the clock of `time.monotonic`
-    newton: bool = True  #: whether to try a Newton start first
-    graph: Graph | None = None  #: the network's, if it is at hand
     iterations: int = 0
-    newton_iterations: int = 0
     out_of_time: bool = False
 
     def run(self, network: Network, start: Point, watched: Bools) -> Dispatch | None:
@@ -81,52 +68,21 @@ class Search:
 
         Only the watched limits are imposed. If the answer breaks another, the search goes on with it.
         """
-        found = self.from_newton(network, start) if self.newton else None
-        if found is not None and found.converged:
-            return found
-        return self._converge(network, start, watched, self.options) or found
-
-    def from_newton(self, network: Network, start: Point) -> Dispatch | None:
-        """Ipopt from where the Newton steps end. None, and soon, if those do not converge or do not apply."""
-        if len(network.controls.rhs):
-            return None
-        newton = Newton(network, self.graph or Graph.of(network), network.controls.typical_price)
-        reached = newton.run(start, self.deadline)
-        self.newton_iterations += newton.iterations
-        if reached is None:
-            return None
-        used, found = watch.usage_at(network, reached.vm, reached.va), None
-        if newton.converged:
-            found = self._converge(network, reached, used > AT_LIMIT, self.options | FINISH)
-        if (found is None or not found.converged) and not self.out_of_time:
-            found = self._converge(network, reached, used > watch.NEAR, self.options) or found
-        return found
-
-    def _converge(
-        self, network: Network, start: Point, watched: Bools, options: dict[str, Any]
-    ) -> Dispatch | None:
         watched = watched & watch.everything(network)
         while True:
-            iterate, converged = self._solve(network, start, watched, options)
+            iterate, converged = self._solve(network, start, watched)
             if iterate is None:
                 return None
             used = watch.usage_at(network, iterate.vm, iterate.va)
             if not (converged and (used[~watched] > watch.BROKEN).any()):
                 break
-            start, watched, options = iterate, watched | (used > watch.NEAR), self.options
-        y = network.controls.epigraphs(iterate.y)
-        violation = max_violation(network, iterate.vm, iterate.va, y)
-        if violation > FEASIBILITY_TOLERANCE:
-            return None
-        cost = network.controls.cost(y)
-        return Dispatch(**vars(replace(iterate, y=y)), cost=cost, violation=violation, converged=converged)
+            start, watched = iterate, watched | (used > watch.NEAR)
+        return Dispatch.checked(network, iterate, converged)
 
-    def _solve(
-        self, network: Network, start: Point, watched: Bools, options: dict[str, Any]
-    ) -> tuple[Iterate | None, bool]:
+    def _solve(self, network: Network, start: Point, watched: Bools) -> tuple[Iterate | None, bool]:
         import cyipopt
 
-        problem, duals = _Timed(network, watched, self), {}
+        problem, duals, options = _Timed(network, watched, self), {}, self.options
         if not len(problem.jacobianstructure()[0]):  # lone idle buses: nothing to solve, and Ipopt refuses
             x, none = np.concatenate([start.va, start.vm, start.y]), np.zeros(len(problem.lower))
             return problem.iterate(x, np.zeros(len(problem.rows)), none, none), True

@@ -4,15 +4,21 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
-from strongopf.methods.catalogue import RELAXATIONS, follow
 from strongopf.methods.run import Run
-from strongopf.methods.steps import opening
 from strongopf.methods.strong import strong
 
 Recipe: TypeAlias = Callable[[Run], object]
 
-METHODS: dict[str, Recipe] = {
-    "strong": strong,
-    "socp": opening,
-    **{name: partial(follow, name) for name in RELAXATIONS},
-}
+CONE_METHODS = (
+    *("triangles", "socp", "ssdp", "socpa", "s34", "s34a"),
+    *("mccormick-rect", "mccormick-alt", "socp-rect", "sdp-alt", "sdp", "qc"),
+)
+
+
+def _with_cones(name: str, run: Run) -> None:
+    from strongopf.methods.catalogue import follow  # only now, as the default needs no cone program
+
+    follow(name, run)
+
+
+METHODS: dict[str, Recipe] = {"strong": strong, **{name: partial(_with_cones, name) for name in CONE_METHODS}}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from strongopf.methods import compared, paper
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess, opening
+from strongopf.methods.triangles import triangles
 from strongopf.relax.relaxation import Relaxation
 
 
@@ -28,10 +29,14 @@ RELAXATIONS = {
     "sdp": Entry(compared.sdp, compared.silent_opening),
     "qc": Entry(compared.qc, compared.silent_opening),
 }
+OTHERS: dict[str, Callable[[Run], object]] = {"socp": opening, "triangles": triangles}
 
 
 def follow(name: str, run: Run) -> None:
-    """The recipe that begins, builds the named relaxation, and solves it."""
+    """The recipe of that name. Most begin, build their relaxation, and solve it."""
+    if name not in RELAXATIONS:
+        OTHERS[name](run)
+        return
     build, begin, cutting = RELAXATIONS[name]
     relaxation = build(run, begin(run))
     if not cutting:

@@ -1,22 +1,30 @@
 """One solve in progress: the best dispatch and the best proved bound so far, and the clock."""
 
+from __future__ import annotations
+
 import logging
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from strongopf import conic
 from strongopf.certify.proof import Proof
-from strongopf.certify.repair import prove
+from strongopf.certify.repair import Repair
 from strongopf.local.dispatch import Dispatch
 from strongopf.network import Multipliers, Network
 from strongopf.network.equations import FEASIBILITY_TOLERANCE
-from strongopf.network.graph import Graph
+from strongopf.newton.layout import Layout
+from strongopf.newton.low_rank import Factor
 from strongopf.options import Options, Round, gap_percent
-from strongopf.relax.relaxation import Relaxation
+
+# A default solve needs none of these, and they take long to import.
+if TYPE_CHECKING:
+    from strongopf import conic
+    from strongopf.network.graph import Graph
+    from strongopf.relax.relaxation import Relaxation
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +50,7 @@ class Run:
         self.lower_bound = -np.inf  #: the best proved in any way; inf once the case is proved infeasible
         self.proof: Proof | None = None  #: the best that can be exported
         self.certified_bound = -np.inf  #: what `proof` proves
-        self.strong: tuple[Relaxation, conic.Solution] | None = None  #: the last, for the ladder to build on
+        self.factor: Factor | None = None  #: where the steps on the semidefinite relaxation ended
         self.rounds: list[Round] = []
         self.seconds: dict[str, float] = {}
         self.iterations: dict[str, int] = {}
@@ -59,10 +67,22 @@ class Run:
 
     @cached_property
     def graph(self) -> Graph:
+        from strongopf.network.graph import Graph
+
         return Graph.of(self.network)
 
     @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.network)
+
+    @cached_property
+    def repair(self) -> Repair:
+        return Repair(self.network)
+
+    @cached_property
     def settings(self) -> conic.Settings:
+        from strongopf import conic
+
         solver = self.options.solver
         if solver == "ecos" and self.graph.n > DENSE_FROM_BUSES and self.graph.fill > DENSE_FILL:
             self.note("clarabel took the place of ecos, as this network's factorisations are dense")
@@ -92,9 +112,13 @@ class Run:
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         """Announce a stage and charge it the time inside, less that of stages within it."""
-        self._tell(self._round(name, 0, finished=False))
+        self.tick(name)
         with self.timing(name):
             yield
+
+    def tick(self, stage: str) -> None:
+        """Tell the callback that a stage is under way. Raises `Finished` if the solve should not go on."""
+        self._tell(self._round(stage, 0, finished=False))
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
@@ -131,6 +155,8 @@ class Run:
         self, relaxation: Relaxation, stage: str, cuts: int = 0, settings: conic.Settings | None = None
     ) -> conic.Solution:
         """Solve a relaxation, with the lazy rows that it breaks; prove its bound; record a round."""
+        from strongopf import conic
+
         with self.stage(stage):
             while True:
                 solution = conic.solve(relaxation.program, settings or self.settings)
@@ -145,6 +171,8 @@ class Run:
 
     def offer_solution(self, relaxation: Relaxation, solution: conic.Solution) -> None:
         """Prove what a cone solver's multipliers allow. The relaxation must hold at every feasible point."""
+        from strongopf import conic
+
         self.count(solution.solver, solution.iterations)
         self.note(*solution.notes)
         if solution.status in ("stopped", "failed"):
@@ -164,17 +192,19 @@ class Run:
                 )
 
     def offer_multipliers(
-        self, multipliers: Multipliers, ray: bool = False, useless: float = -np.inf
+        self, multipliers: Multipliers, ray: bool = False, useless: float = -np.inf, enough: float = np.inf
     ) -> None:
-        """Keep them if they prove more than the certificate so far. A `ray` is to show infeasibility."""
+        """Keep them if they prove more than the certificate so far. A `ray` is to show infeasibility.
+
+        Their repair is given up if it cannot pass `useless`, and ends once it has reached `enough`.
+        """
         with self.timing("certificate"):
             if ray:
-                proof = prove(self.network, multipliers, with_costs=False, useless=0)
-                bound = np.inf if proof.shows_infeasible(self.network) and not self.dispatch else -np.inf
-            else:
-                proof = prove(self.network, multipliers, useless=max(useless, self.certified_bound))
-                bound = proof.bound(self.network)
-        self.offer_proof(proof, bound)
+                proof = self.repair.prove(multipliers, with_costs=False, useless=0, enough=0)
+                if proof and proof.shows_infeasible(self.network) and not self.dispatch:
+                    self.offer_proof(proof, np.inf)
+            elif proof := self.repair.prove(multipliers, True, max(useless, self.certified_bound), enough):
+                self.offer_proof(proof, proof.bound(self.network))
 
     def offer_proof(self, proof: Proof, bound: float) -> None:
         """`bound` must be what `proof` proves for this network."""

@@ -10,6 +10,7 @@ from strongopf.arrays import Bools, Floats
 from strongopf.conic import Solution
 from strongopf.local import ipopt
 from strongopf.local.dispatch import Dispatch, Point
+from strongopf.methods.descending import descend
 from strongopf.methods.run import Run
 from strongopf.network import Network, watch
 from strongopf.relax.recover import recover_voltages
@@ -46,21 +47,39 @@ class Guess:
     def of(network: Network, dispatch: Dispatch) -> "Guess":
         return Guess.at(network, dispatch, dispatch.prices[: len(network.buses)] * dispatch.converged)
 
+    @staticmethod
+    def best(run: Run) -> "Guess":
+        """At the run's dispatch; failing that, at its relaxed point, or at a flat one."""
+        if run.dispatch:
+            return Guess.of(run.network, run.dispatch)
+        if run.factor:
+            return Guess.at(run.network, run.factor.point(run.network), run.factor.multipliers["p"])
+        return Guess.at(run.network, Point.flat(run.network), np.ones(1))
 
-def opening(run: Run) -> Guess:
+
+def opening(run: Run, with_dispatch: bool = True) -> Guess:
     """How most recipes begin: the classic SOCP's bound, then a dispatch from its solution, if wanted."""
     relaxation = classic_socp(run.network, run.graph, watched=np.zeros((2, len(run.network.branches)), bool))
     guess = Guess.relaxed(relaxation, run.solve(relaxation, "socp"))
-    return find_dispatch(run, guess) if run.options.dispatch else guess
+    return find_dispatch(run, guess) if run.options.dispatch and with_dispatch else guess
 
 
 def find_dispatch(run: Run, guess: Guess) -> Guess:
-    """Run Ipopt from the guess, then from other starts until one converges. Returns the best guess now."""
-    with run.stage("dispatch"):
-        for options, start, watched in _attempts(run.network, guess):
-            search = ipopt.Search(options, run.deadline, newton=options is ipopt.FAST, graph=run.graph)
-            found = search.run(run.network, start, watched)
-            account(run, search, found)
+    """Our own steps from the guess, and Ipopt if they fail. Returns the best guess now."""
+    if not descend(run, guess.point):
+        fall_back_on_ipopt(run, guess.point, guess.watched)
+    return guess if run.dispatch is None else Guess.of(run.network, run.dispatch)
+
+
+def fall_back_on_ipopt(run: Run, start: Point, watched: Bools) -> None:
+    """From `start`, then from other starts until one converges."""
+    before = run.dispatch
+    with run.stage("ipopt"):
+        for options, point, limits in _attempts(run.network, start, watched):
+            search = ipopt.Search(options, run.deadline)
+            found = search.run(run.network, point, limits)
+            run.count("ipopt", search.iterations)
+            run.offer_dispatch(found)
             # Further starts are for finding any dispatch at all, and can take minutes.
             if (
                 (found and found.converged)
@@ -68,29 +87,14 @@ def find_dispatch(run: Run, guess: Guess) -> Guess:
                 or (run.dispatch and options is ipopt.CAREFUL)
             ):
                 break
-    run.record("dispatch")
-    return guess if run.dispatch is None else Guess.of(run.network, run.dispatch)
+    if run.dispatch is not before:
+        run.note("the dispatch is from Ipopt, the fallback, as strongopf's own steps found none")
+    run.record("ipopt")
 
 
-def quick_dispatch(run: Run, start: Point) -> Guess | None:
-    """One cheap try, by a Newton start. Returns the guess at the best dispatch, if this try converged."""
-    with run.stage("dispatch"):
-        search = ipopt.Search(deadline=run.deadline, graph=run.graph)
-        found = search.from_newton(run.network, start)
-        account(run, search, found)
-    if found is None or run.dispatch is None or not found.converged:
-        return None
-    run.record("dispatch")
-    return Guess.of(run.network, run.dispatch)
-
-
-def account(run: Run, search: ipopt.Search, found: Dispatch | None) -> None:
-    run.count("newton", search.newton_iterations)
-    run.count("ipopt", search.iterations)
-    run.offer_dispatch(found)
-
-
-def _attempts(network: Network, guess: Guess) -> Iterator[tuple[dict[str, Any], Point, Bools]]:
-    yield ipopt.FAST, guess.point, guess.watched
-    for start in guess.point, Point.stored(network), Point.idle(network):
-        yield ipopt.CAREFUL, start, watch.everything(network)
+def _attempts(
+    network: Network, start: Point, watched: Bools
+) -> Iterator[tuple[dict[str, Any], Point, Bools]]:
+    yield ipopt.FAST, start, watched
+    for point in start, Point.stored(network), Point.idle(network):
+        yield ipopt.CAREFUL, point, watch.everything(network)

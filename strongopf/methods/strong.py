@@ -1,77 +1,71 @@
-"""`strong`, the default method."""
+"""`strong`, the default method. Its fallbacks are imported only when they are needed."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from strongopf.conic import Solution
 from strongopf.local.dispatch import Dispatch, Point
+from strongopf.methods.descending import DOUBTFUL_GAP, descend, prove_by_prices
 from strongopf.methods.run import Run
-from strongopf.methods.small_angles import small_angles
-from strongopf.methods.steps import Guess, opening, quick_dispatch
+from strongopf.methods.semidefinite import leans_on_angles, relax
 from strongopf.network import watch
-from strongopf.relax.relaxation import Relaxation
-from strongopf.relax.socp import classic_socp
-from strongopf.relax.triangles import triangle_cones
 
-#: The cone solver's last iterations, past this relative gap, move the bound by a thousandth of a point.
-CONE_GAP = 1e-5
-#: Up to this many buses the cone solve is as quick as a repair of the dispatch's multipliers.
-TINY_BUSES = 200
-#: Up to this many buses every limit is imposed at once, as that costs less than a second solve.
+#: Up to this many buses, a cone program with the angles of each cycle is quick enough to solve unasked.
 FEW_BUSES = 1000
-#: On larger networks, limits used beyond this share are imposed; and a second solve, which doubles the
-#: time, is made only for a limit broken by this much, and not at all past this many buses.
-WATCHED, BROKEN, MANY_BUSES = 0.5, 1.1, 3500
-#: A gap this wide, in percent, may be the dispatch's fault: it is sought again from the relaxed point.
-DOUBTFUL_GAP = 0.5
+#: A second dispatch that closes this share of the gap is another optimum, and gets steps of its own.
+ANOTHER_OPTIMUM = 0.1
 
 
 def strong(run: Run) -> None:
-    """A dispatch; its own multipliers as a proof; then the SOCP with triangle cones at that dispatch."""
-    guess = (run.options.dispatch and quick_dispatch(run, Point.idle(run.network))) or opening(run)
-    if run.graph.n > TINY_BUSES and run.dispatch and run.dispatch.converged and not run.closed:
-        # Against the clock, a weak bound now is worth more than none later.
-        enough = run.options.target_percent if run.options.time_limit is None else np.inf
-        prove_by_prices(run, run.dispatch, enough)
-    if run.closed:
-        return
-    relaxation, solution = solve_strong(run, guess)
-    if run.options.dispatch and run.gap_percent > DOUBTFUL_GAP and solution.status == "solved":
-        before = run.gap_percent
-        better = quick_dispatch(run, Guess.relaxed(relaxation, solution).point)
-        if better and not run.closed and run.gap_percent < 0.9 * before:
-            relaxation, solution = solve_strong(run, better)
-    small_angles(run, relaxation, solution)
+    """A dispatch; its own multipliers as a proof; then the semidefinite relaxation, started there."""
+    local = descend(run, Point.idle(run.network))
+    if local and run.options.dispatch and not run.closed:
+        prove_by_prices(run, local)
+    if not run.closed:
+        prove(run, local)
 
 
-def prove_by_prices(run: Run, dispatch: Dispatch, enough: float) -> None:
-    """Where the SDP is nearly exact, the dispatch's multipliers close the gap with no cone solve.
+def prove(run: Run, local: Dispatch | None) -> None:
+    """All that follows the first try at a dispatch, which found `local`.
 
-    They are repaired only while they may yet reach a gap of `enough` percent.
+    If it found none, the relaxation proves that there is none, or gives a better start.
     """
-    useless = dispatch.cost - abs(dispatch.cost) * enough / 100 if np.isfinite(enough) else -np.inf
-    with run.stage("prices"):
-        run.offer_multipliers(dispatch.multipliers(run.network), useless=useless)
-    run.record("prices")
+    settled = relax(run, local)
+    if run.options.dispatch and run.gap_percent > DOUBTFUL_GAP:
+        before = run.gap_percent
+        local = _seek_again(run, again=local is not None) or local
+        if local and not (settled or run.closed) and run.gap_percent < (1 - ANOTHER_OPTIMUM) * before:
+            settled = relax(run, local)
+    finish(run, local, settled)
 
 
-def solve_strong(run: Run, guess: Guess) -> tuple[Relaxation, Solution]:
-    with run.stage("assembly"):
-        relaxation = strong_relaxation(run, guess)
-    settings = replace(run.settings, gap=CONE_GAP)
-    run.strong = relaxation, run.solve(relaxation, "strong", len(run.graph.triangles), settings)
-    return run.strong
+def finish(run: Run, local: Dispatch | None, settled: bool) -> None:
+    """The cone programs: if the steps did not settle, and where angle limits bind on a small network."""
+    small = len(run.network.buses) <= FEW_BUSES
+    angles = small and run.proof is not None and leans_on_angles(run, run.proof.multipliers)
+    # The cones know the angle between two reference buses, and the Newton steps do not.
+    settled = settled and not run.network.buses.share_references
+    if run.closed or (settled and not angles):
+        return
+    from strongopf.methods.small_angles import add_angles
+    from strongopf.methods.steps import Guess, opening
+    from strongopf.methods.triangles import solve_triangles, triangle_relaxation
+
+    guess = Guess.of(run.network, local) if local else opening(run, with_dispatch=False)
+    if settled:
+        add_angles(run, triangle_relaxation(run, guess))
+        return
+    before = run.lower_bound
+    solve_triangles(run, guess)
+    if run.lower_bound > before:
+        run.note("the bound is from the triangle cones, the fallback, as the Newton steps proved too little")
 
 
-def strong_relaxation(run: Run, guess: Guess) -> Relaxation:
-    """The SOCP with the current inequalities, the lifted cuts, and triangle cones at the guess."""
-    n, watched = run.graph.n, None
-    if n > FEW_BUSES:
-        watched = guess.watched | (watch.usage_at(run.network, guess.point.vm, guess.point.va) > WATCHED)
-    broken = BROKEN if n <= MANY_BUSES else np.inf
-    relaxation = classic_socp(
-        run.network, run.graph, guess.estimate, watched=watched, strengthened=True, broken=broken
-    )
-    relaxation.add(triangle_cones(relaxation, run.graph.triangles, guess.point.v), implied_by_sdp=True)
-    return relaxation
+def _seek_again(run: Run, again: bool) -> Dispatch | None:
+    """From the relaxed point. Only with no dispatch yet do other starts, and then Ipopt, follow."""
+    network, factor = run.network, run.factor
+    start = Point.stored(network) if factor is None else factor.point(network)
+    found = descend(run, start)
+    if not (found or again) and factor is not None:
+        found = descend(run, factor.point(network, which=1))
+    if not (found or again):
+        from strongopf.methods.steps import fall_back_on_ipopt
+
+        fall_back_on_ipopt(run, start, watch.everything(network))
+    return run.dispatch if run.dispatch and run.dispatch.converged else None

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from strongopf._kernels.ordering import components
 from strongopf.arrays import Floats, Ints
 from strongopf.case import Case
 from strongopf.case import columns as col
@@ -43,12 +42,11 @@ def build_network(case: Case, flow_limit: str | None = None, objective: str = "c
 
 def _buses(case: Case, rows: Ints, branches: Branches) -> Buses:
     bus, n = case.bus[rows], len(rows)
-    graph = sparse.csr_array((np.ones(len(branches)), (branches.f, branches.t)), shape=(n, n))
-    island = connected_components(graph, directed=False)[1].astype(np.int64)
+    island = components(n, branches.f, branches.t)
     declared = np.flatnonzero(bus[:, col.BUS_TYPE] == col.REF)
     # Only differences of angles matter, so an island with no reference may hold any one bus still.
     first = np.unique(island, return_index=True)[1]
-    references = np.union1d(declared, np.delete(first, island[declared]))
+    references = np.sort(np.append(declared, np.delete(first, island[declared])))
     return Buses(
         rows=rows,
         load=np.asarray(bus[:, col.PD] + 1j * bus[:, col.QD], complex) / case.base_mva,

@@ -4,9 +4,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from strongopf.arrays import Floats, Ints
+from strongopf.arrays import Floats, Ints, Triplets
 from strongopf.case import Case
 from strongopf.case import columns as col
 from strongopf.case.limits import MAX_DEGREE
@@ -80,8 +79,10 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
         constant=constant,
         linear=np.concatenate([powers[0], slopes]),
         quadratic=np.concatenate([powers[1], np.zeros(len(slopes))]),
-        coupling=sparse.csr_array(
-            (np.concatenate([a, b]).astype(float), (np.tile(index, 2), np.concatenate([i, j]))),
+        terms=Triplets(
+            np.tile(index, 2),
+            np.concatenate([i, j]),
+            np.concatenate([a, b]).astype(float),
             shape=(len(i), 2 * units + len(slopes)),
         ),
         rhs=rhs.astype(float),

@@ -76,7 +76,7 @@ def max_violation(network: Network, vm: Floats, va: Floats, y: Floats) -> float:
         return np.inf
     buses, branches, controls = network.buses, network.branches, network.controls
     v, angle = vm * np.exp(1j * va), va[branches.f] - va[branches.t]
-    coupled, powers = controls.coupling @ y - controls.rhs, _settled_powers(network, v, y)
+    coupled, powers = controls.terms.times(y) - controls.rhs, _settled_powers(network, v, y)
     unlimited = np.isinf(np.where(y > 0, controls.upper, controls.lower)) & (controls.balance >= 0)
     box = np.inf if branches.box is None else branches.box
     excesses = (

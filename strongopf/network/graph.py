@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from strongopf._kernels import cycles as kernel
 from strongopf.arrays import Floats, Ints
+from strongopf.network.elimination import Tree
 from strongopf.network.model import Network
 
 
@@ -80,19 +79,12 @@ class Graph:
 
     @cached_property
     def elimination(self) -> tuple[Ints, Ints]:
-        """(start, buses) of a chordal extension, from a minimum-degree order.
+        """(start, buses) of a chordal extension, from an order of little fill.
 
         Each group is a bus followed by its neighbours at the time it is eliminated, and is a clique.
         """
-        edges = sparse.csc_array((np.ones(len(self)), (self.f, self.t)), shape=(self.n, self.n))
-        edges = edges + edges.T
-        # In an M-matrix nothing cancels, so the factor's entries are exactly the extension's edges.
-        matrix = (sparse.diags_array(edges.sum(axis=0) + 1e-3) - edges).tocsc()
-        factor = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        lower = factor.L
-        lower.eliminate_zeros()
-        lower.sort_indices()
-        return lower.indptr.astype(np.int64), np.argsort(factor.perm_c)[lower.indices]
+        tree = Tree.of(self.n, self.f, self.t)
+        return tree.start, tree.order[tree.row]
 
     @property
     def fill(self) -> float:

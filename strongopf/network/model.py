@@ -1,12 +1,14 @@
 """The problem in per unit and radians, holding only what is in service."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
-from strongopf.arrays import Bools, Complexes, Floats, Ints, Sparse
+from strongopf.arrays import Bools, Complexes, Floats, Ints, Sparse, Triplets
 from strongopf.case import columns
+from strongopf.network.elimination import Tree
 
 FLOW_LIMITS = columns.FLOW_LIMITS
 OBJECTIVES = ("cost", "losses")
@@ -29,6 +31,11 @@ class Buses:
     va: Floats
     references: Ints  #: buses held at the angle `va`, one or more in each island
     island: Ints
+
+    @property
+    def share_references(self) -> bool:
+        """Whether some island has several reference buses."""
+        return len(self.references) > int(self.island.max()) + 1
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -85,7 +92,7 @@ class Controls:
     constant: float
     linear: Floats
     quadratic: Floats
-    coupling: Sparse
+    terms: Triplets  #: of `coupling`
     rhs: Floats
     equal: Bools
     keys: Ints  #: names each coupling row, whatever else is in service
@@ -100,6 +107,10 @@ class Controls:
 
     def __len__(self) -> int:
         return len(self.lower)
+
+    @cached_property
+    def coupling(self) -> Sparse:
+        return self.terms.sparse()
 
     @property
     def units(self) -> int:
@@ -164,6 +175,17 @@ class Network:
     controls: Controls
     flow_limit: str = "apparent"
     objective: str = "cost"
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The order in which every factorisation takes the buses."""
+        return Tree.of(len(self.buses), self.branches.f, self.branches.t)
+
+    def ordered_like(self, other: "Network") -> "Network":
+        """This network, with the tree of one that has the same buses, and all of its branches or more."""
+        if np.isin(self.branches.rows, other.branches.rows, kind="table").all():
+            vars(self)["tree"] = other.tree
+        return self
 
     def supply(self, y: Floats) -> Floats:
         """What the controls feed into each of the 2n balance equations."""

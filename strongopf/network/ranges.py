@@ -1,7 +1,6 @@
 """Finite ranges for currents and controls, implied by the limits and by Kirchhoff's current law."""
 
 import numpy as np
-from scipy import sparse
 
 from strongopf.arrays import Bools, Floats
 from strongopf.network.model import Controls, Network
@@ -95,7 +94,7 @@ def enclosable(controls: Controls, down: Bools, up: Bools) -> tuple[Bools, Bools
     unlimited units there are free and uncoupled, as reactive outputs usually are.
     """
     row = controls.balance[: len(down)]
-    coupled = np.bincount(controls.coupling.indices, minlength=len(controls)) > 0
+    coupled = np.bincount(controls.terms.column, minlength=len(controls)) > 0
     tied = (coupled | controls.polynomials.any(axis=0))[: len(down)]
     swappable = np.bincount(row, (down | up) & tied)[row] == 0
     return (
@@ -112,6 +111,8 @@ def _coupled_limits(controls: Controls) -> tuple[Floats, Floats]:
     lower, upper, count = controls.lower, controls.upper, 2 * controls.units
     if not len(controls.rhs):
         return lower.copy(), upper.copy()
+    from scipy import sparse
+
     rows = sparse.vstack([controls.coupling, -controls.coupling[controls.equal]], format="csr")
     rows.eliminate_zeros()
     pairs = np.diff(rows.indptr) == 2

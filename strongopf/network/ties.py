@@ -7,9 +7,8 @@ are laid out as a forest, in which Kirchhoff's current law gives each current in
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from strongopf._kernels.ordering import components
 from strongopf.arrays import Bools, Floats, Ints
 from strongopf.network.model import Branches, Network
 
@@ -67,8 +66,7 @@ def group_caps(
     Σ z·|I|² = Σ z·I·conj(I′). With each z in one quadrant that gives Σ |z|·|I|² ≤ 2·J²·Σ |z|.
     """
     n, ends, size = len(injected), np.array([branches.f, branches.t]), np.abs(branches.z[group])
-    links = sparse.csr_array((np.ones(len(size)), tuple(ends[:, group])), shape=(n, n))
-    cluster = connected_components(links, directed=False)[1]
+    cluster = components(n, branches.f[group], branches.t[group])
     outside = np.bincount(ends.ravel(), np.where(group, charging, entering).ravel(), n)
     own, caps = cluster[branches.f[group]], np.full(len(branches), np.inf)
     caps[group] = np.bincount(cluster, injected + outside)[own] * np.sqrt(

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from scipy import sparse
 
-from strongopf.arrays import Complexes, Floats, Sparse
-from strongopf.certify.definite import factorise
+from strongopf._kernels.cholesky import Cholesky
+from strongopf.arrays import Complexes, Floats, Triplets
 from strongopf.certify.lagrangian import _most_flow, voltage_part
 from strongopf.certify.proof import Proof
 from strongopf.local.dispatch import Point
 from strongopf.network import Multipliers, Network, forms, inequalities
+from strongopf.network.elimination import Tree
 from strongopf.network.equations import branch_powers
 from strongopf.network.polynomials import least_values
 from strongopf.network.ranges import control_ranges, current_caps
@@ -58,22 +58,27 @@ def split_gap(network: Network, proof: Proof, point: Point) -> Split:
     return Split(parts, gap - float(np.sum(list(parts.values()))))
 
 
-def split_form(matrix: Sparse, v: Complexes) -> Floats:
+def split_form(entries: Triplets, v: Complexes) -> Floats:
     """|√Z·V|² by bus, which adds up to Vᴴ·Z·V.
 
     A Cholesky factor would split it too, but gives a whole region's share to whichever bus comes last. The
     symmetric root has no order. √Z = (2/π)·∫ Z·(Z + t²)⁻¹ dt, and unit steps in log t get four digits.
     """
+    matrix = entries.sparse()
     product = matrix @ v
     total, n = float(np.vdot(v, product).real), len(v)
     if total <= 0:
         return np.zeros(n)
     nodes = np.exp(np.arange(np.log(total / n) / 2 - 8, np.log(abs(matrix).sum(axis=0).max()) / 2 + 4))
     root = product / (nodes[-1] * (np.e - 1))  # all later nodes, where (Z + t²)⁻¹ is 1/t²
+    tree = Tree.of(n, entries.row, entries.column)
+    factor, lower, identity = Cholesky(tree), tree.lower(entries), tree.gathered(tree.start[:-1], np.ones(n))
     for t in nodes:
-        factor = factorise((matrix + t**2 * sparse.eye_array(n)).tocsc())
-        if factor is not None:  # only a shift lost in rounding can fail, and its term is as small
-            root += t * factor.solve(product)
+        if factor.factorise(
+            lower, identity, t**2
+        ):  # only a shift lost in rounding fails; its term is as small
+            factor.solve(solved := product[tree.order, None])
+            root += t * solved[tree.place, 0]
     shares = np.abs(root) ** 2
     return np.asarray(total * shares / shares.sum())
 

@@ -30,10 +30,12 @@ def test_no_single_multiplier_raises_the_lagrangian_at_a_feasible_point(flow_lim
                 clean = admissible(network, {name: single})
                 form = voltage_part(network, clean)
                 value = (
-                    (v.conj() @ form.matrix @ v).real + form.constant + control_part(network, clean, False)
+                    (v.conj() @ form.matrix.sparse() @ v).real
+                    + form.constant
+                    + control_part(network, clean, False)
                 )
                 assert value <= form.rounding, name
-                highest = max(highest, value) if form.matrix.data.any() else highest
+                highest = max(highest, value) if form.matrix.sparse().data.any() else highest
         assert highest > -1e-6  # the point lies on some of its limits
 
 

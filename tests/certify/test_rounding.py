@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from strongopf import Case
+from strongopf.arrays import Triplets
 from strongopf.certify.definite import deficit
 from strongopf.certify.lagrangian import EPS, control_part, voltage_part
 from strongopf.certify.proof import Proof
@@ -63,7 +64,7 @@ def test_the_deficit_covers_a_matrix_that_only_seems_definite():
         weights = np.triu(10 ** random.uniform(2, 12, (5, 5)), 1)
         weights += weights.T
         matrix = np.diag(weights.sum(axis=0)) - weights
-        lost = deficit(sparse.csc_array(matrix.astype(complex)), np.ones(5))
+        lost = deficit(Triplets.of(sparse.csc_array(matrix.astype(complex))), np.ones(5))
         if np.isfinite(lost):
             exact = sum(map(Fraction, matrix.ravel()))
             assert -Fraction(lost) <= exact and lost < 1e-13 * np.abs(matrix).sum()
@@ -73,4 +74,4 @@ def test_the_deficit_covers_a_matrix_that_only_seems_definite():
 
 def test_an_indefinite_matrix_has_no_finite_deficit():
     for matrix in [[1, 2], [2, 1]], [[0, 0], [0, 1]], [[1, np.nan], [np.nan, 1]], [[1, 1], [1, 1]]:
-        assert deficit(sparse.csc_array(np.array(matrix, complex)), np.ones(2)) == np.inf
+        assert deficit(Triplets.of(sparse.csc_array(np.array(matrix, complex))), np.ones(2)) == np.inf

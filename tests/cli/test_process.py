@@ -51,7 +51,9 @@ def test_verify_runs_where_no_solver_can_be_imported():
 
 def test_clarabel_never_imports_ecos():
     report = "import atexit; atexit.register(lambda: print(sorted({'ecos', 'clarabel'} & set(sys.modules))))"
-    done = run("solve", CASES / "too_much_load.m", "--solver", "clarabel", before=report)
+    done = run(
+        "solve", CASES / "too_much_load.m", "--method", "triangles", "--solver", "clarabel", before=report
+    )
     assert done.returncode == 3 and done.stdout.endswith("['clarabel']\n")
 
 
@@ -98,7 +100,7 @@ sender.start()
         ("ecos", "_ecos", "_ecos.csolve"),
         ("clarabel", "clarabel", "clarabel.DefaultSolver"),
         ("scs", "scs", "scs.SCS.solve"),
-        ("ecos", "strongopf.local.problem", "strongopf.local.problem.Problem.hessian"),
+        ("ecos", "strongopf.newton.engine", "strongopf.newton.engine.Stepper.advance"),
     ],
 )
 def test_ctrl_c_in_a_solver_exits_130_with_the_best_so_far(tmp_path, solver, module, target):

@@ -13,6 +13,8 @@ from strongopf.local.ipopt import Search
 from strongopf.local.problem import Problem
 from strongopf.network import FLOW_LIMITS, build_network, watch
 from strongopf.network.equations import max_violation
+from strongopf.newton.layout import Layout
+from strongopf.newton.rank_one import Descent
 
 
 def search(network, watched=True, **settings):
@@ -20,10 +22,9 @@ def search(network, watched=True, **settings):
 
 
 @pytest.mark.parametrize("flow_limit", FLOW_LIMITS)
-@pytest.mark.parametrize("newton", [False, True])
-def test_limits_that_are_not_watched_are_added_when_broken(flow_limit, newton):
+def test_limits_that_are_not_watched_are_added_when_broken(flow_limit):
     network = random_network(4, 10, flow_limit=flow_limit).network
-    lazy, eager = search(network, watched=False, newton=newton), search(network, newton=False)
+    lazy, eager = search(network, watched=False), search(network)
     assert lazy.watched.any() and lazy.converged
     assert lazy.cost == pytest.approx(eager.cost, rel=1e-6)
     assert lazy.violation == max_violation(network, lazy.vm, lazy.va, lazy.y) <= 1e-6
@@ -39,7 +40,7 @@ def test_ipopts_multipliers_are_nearly_a_certificate(name):
 
 
 def test_a_warm_start_takes_fewer_iterations():
-    network, cold, warm = build_network(load("demo")), Search(newton=False), Search(newton=False)
+    network, cold, warm = build_network(load("demo")), Search(), Search()
     first = cold.run(network, Point.flat(network), watch.everything(network))
     assert warm.run(network, first, first.watched).cost == pytest.approx(first.cost, rel=1e-7)
     assert warm.iterations < cold.iterations
@@ -78,7 +79,7 @@ def test_ctrl_c_in_any_callback_stops_ipopt_and_is_raised_afterwards(monkeypatch
         return real(*given)
 
     monkeypatch.setattr(Problem, callback, interrupted)
-    before, searching = signal.signal(signal.SIGINT, signal.default_int_handler), Search(newton=False)
+    before, searching = signal.signal(signal.SIGINT, signal.default_int_handler), Search()
     network = build_network(load("demo"))
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -92,5 +93,6 @@ def test_ctrl_c_in_any_callback_stops_ipopt_and_is_raised_afterwards(monkeypatch
 
 def test_circling_an_optimum_on_a_flat_cost_counts_as_converged():
     network, searching = build_network(load("case2868rte")), Search()
-    found = searching.from_newton(network, Point.idle(network))
-    assert found.converged and found.cost == pytest.approx(79794.68, rel=1e-6) and searching.iterations < 40
+    near = Descent(network, Layout.of(network)).run(Point.idle(network))
+    found = searching.run(network, near, watch.usage_at(network, near.vm, near.va) > watch.NEAR)
+    assert found.converged and found.cost == pytest.approx(79794.68, rel=1e-6) and searching.iterations < 100

@@ -9,8 +9,9 @@ from networks import CASES, random_network, some_features
 import strongopf
 from strongopf.case import Case
 from strongopf.local import ipopt
-from strongopf.local.dispatch import Point
-from strongopf.methods.ladder import cones, search
+from strongopf.local.dispatch import Dispatch, Point
+from strongopf.methods.ladder import search
+from strongopf.methods.run import Finished
 from strongopf.network import watch
 
 HARD = "pglib_opf_case3_lmbd__api"
@@ -18,7 +19,7 @@ HARD = "pglib_opf_case3_lmbd__api"
 
 def test_from_the_worse_of_two_optima_it_finds_the_better_and_proves_it():
     def worse(run):
-        local = ipopt.Search(ipopt.CAREFUL | {"mu_init": 1e-4, "bound_push": 1e-6}, newton=False)
+        local = ipopt.Search(ipopt.CAREFUL | {"mu_init": 1e-4, "bound_push": 1e-6})
         run.offer_dispatch(local.run(run.network, Point.stored(run.network), watch.everything(run.network)))
         assert run.dispatch.converged and run.dispatch.cost == pytest.approx(4605.6, abs=0.1)
 
@@ -96,9 +97,11 @@ def test_the_result_agrees_with_a_dense_search(seed, n):
 def test_with_no_dispatch_to_cap_it_no_bound_passes_a_feasible_cost(seed, monkeypatch):
     sample = random_network(seed, 5, set(some_features(seed)) - {"infinite_limits"})
     known = strongopf.solve(sample.case).upper_bound
-    monkeypatch.setattr(ipopt.Search, "_converge", lambda *_: None)
-    steps = iter(range(40))
-    result = strongopf.solve(sample.case, gap=0, callback=lambda _: next(steps, None) is None, explain=False)
+    monkeypatch.setattr(Dispatch, "checked", lambda *_: None)
+    steps = iter(range(12))
+    result = strongopf.solve(
+        sample.case, gap=0, callback=lambda news: news.finished and next(steps, None) is None, explain=False
+    )
     assert result.status == "unknown" and "tighten" in result.seconds
     assert 0.9 * known < result.lower_bound <= known * (1 + 1e-7)
 
@@ -113,7 +116,7 @@ def test_the_history_falls_and_the_certificate_claims_only_its_own_part():
 
 def test_it_climbs_no_higher_than_the_gap_asks():
     stages = {each.stage for each in strongopf.solve(HARD, gap=50).rounds}
-    assert not stages & {"cones", "chordal", "cliques", "tighten", "branch"}
+    assert not stages & {"starts", "tighten", "branch"}
 
 
 def test_a_callback_stops_the_search_with_the_best_so_far():
@@ -144,11 +147,16 @@ def test_binding_angle_limits_get_a_second_solve_unasked():
     assert angles.stage == "angles" and angles.gap_percent < 0.9 * strong.gap_percent
 
 
-def test_a_part_of_the_chordal_extension_still_gives_a_true_and_better_bound(monkeypatch):
-    monkeypatch.setattr(cones, "FEW_TRIANGLES", 0)
-    monkeypatch.setattr(cones, "STRAY_COVERED", 0.5)
-    result = strongopf.solve(
-        "pglib_opf_case162_ieee_dtc", gap=0, callback=lambda news: news.stage == "chordal" and news.finished
-    )
-    before, after = result.rounds[-2:]
-    assert after.stage == "chordal" and after.gap_percent < 0.9 * before.gap_percent and not result.notes
+def test_the_search_carries_chordal_triangles_only_where_they_pay(monkeypatch):
+    def carried(name):
+        extra = []
+
+        def look(self, run, model):
+            extra.append(len(model.triangles) - len(run.graph.triangles))
+            raise Finished
+
+        monkeypatch.setattr(search.Search, "__init__", look)
+        strongopf.solve(f"pglib_opf_{name}", gap=0)
+        return extra[0]
+
+    assert carried("case162_ieee_dtc") > 0 == carried("case39_epri__api")

@@ -8,6 +8,7 @@ from networks import CASES, random_network, some_features
 from scipy import sparse
 
 import strongopf
+from strongopf.arrays import Triplets
 from strongopf.certify.repair import prove
 from strongopf.local.dispatch import Point
 from strongopf.network import FLOW_LIMITS, inequalities
@@ -62,7 +63,7 @@ def test_the_form_is_split_by_its_symmetric_root():
     spectrum = np.logspace(-4, 8, 12)
     v = basis @ (random.standard_normal(12) / np.sqrt(spectrum))  # every scale carries a like share
     exact = np.abs(basis * np.sqrt(spectrum) @ basis.conj().T @ v) ** 2
-    found = split_form(sparse.csc_array(basis * spectrum @ basis.conj().T), v)
+    found = split_form(Triplets.of(sparse.csc_array(basis * spectrum @ basis.conj().T)), v)
     assert found == pytest.approx(exact, abs=1e-3 * exact.sum())
 
 

@@ -1,0 +1,5 @@
+from strongopf.arrays import Complexes, Floats, Ints
+
+def weighted_residual(
+    start: Ints, row: Ints, matrix: Complexes, factor: Complexes, weight: Floats
+) -> float: ...
