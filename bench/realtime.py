@@ -1,4 +1,4 @@
-"""The figures of docs/embedding.md and docs/batches.md. Run on an idle machine: python bench/realtime.py
+"""The speed of re-dispatch and of batches. Run on an idle machine: python bench/realtime.py
 
 Name `latency`, `memory` or `batch` to run that part alone. The memory figures need Linux.
 """
@@ -70,7 +70,7 @@ def latency() -> None:
     ]
     table = markdown(["call", "runs", "median, ms", "95th percentile, ms", "median over cold"], rows)
     publish(
-        "docs/embedding.md",
+        "docs/benchmarks.md",
         "latency",
         f"{table}\n\nThe gaps were {min(gaps):.3f}% to {max(gaps):.3f}%, and {cone_solves} of the {STEPS}"
         " steps needed a cone solve. Every certificate verified against its\nchanged case. Warm and cold"
@@ -89,7 +89,7 @@ def memory() -> None:
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             sizes[f"{step:,}"] = f"{pages * os.sysconf('SC_PAGE_SIZE') / 2**20:.1f}"
     table = markdown(["steps on case118", *sizes], [["resident memory, MB", *sizes.values()]])
-    publish("docs/embedding.md", "memory", table)
+    publish("docs/benchmarks.md", "memory", table)
 
 
 def batch() -> None:
@@ -105,7 +105,7 @@ def batch() -> None:
     ]
     table = markdown(["jobs", "seconds", "scenarios a second", "speed-up"], rows)
     what = f"`{' '.join(command[2:])}`, with the program's start, on {os.cpu_count()} cores:"
-    publish("docs/batches.md", "speed", f"{what}\n\n{table}")
+    publish("docs/benchmarks.md", "batch", f"{what}\n\n{table}")
 
 
 if __name__ == "__main__":
