@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from strongopf._support.files import write_atomically
 from strongopf.case import Source, library, load
-from strongopf.files import write_atomically
-from strongopf.local.dispatch import Point
 from strongopf.local.ipopt import QUIET
 from strongopf.local.problem import Problem
-from strongopf.network import build_network, watch
+from strongopf.network import build_network, screening
+from strongopf.network.dispatch import Point
 
 ROOT = Path(__file__).resolve().parent.parent
 RUNS = ROOT / "bench" / "runs"
@@ -81,7 +81,7 @@ def yardstick(
 
     network = build_network(load(case))
     began = clock()
-    problem, start = Counted(network, watch.everything(network)), Point.flat(network)
+    problem, start = Counted(network, screening.everything(network)), Point.flat(network)
     limits = problem.lower, problem.upper, problem.row_lower, problem.row_upper
     nlp = cyipopt.Problem(len(problem.lower), len(problem.rows), problem, *limits)
     for name, value in QUIET.items():

@@ -13,16 +13,16 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["strongopf"]):
+    from strongopf._support.files import decode_text
     from strongopf.case import Case, load
-    from strongopf.case.fields import fields_of
-    from strongopf.case.json_file import read_json, write_json
-    from strongopf.case.m_reader import read_m
-    from strongopf.case.m_writer import write_m
-    from strongopf.case.mat_format import HEADER_BYTES
-    from strongopf.case.mat_reader import read_mat
-    from strongopf.case.mat_writer import write_mat
+    from strongopf.case.formats.json_file import read_json, write_json
+    from strongopf.case.formats.matpower.fields import fields_of
+    from strongopf.case.formats.matpower.m_reader import read_m
+    from strongopf.case.formats.matpower.m_writer import write_m
+    from strongopf.case.formats.matpower.mat_format import HEADER_BYTES
+    from strongopf.case.formats.matpower.mat_reader import read_mat
+    from strongopf.case.formats.matpower.mat_writer import write_mat
     from strongopf.errors import CaseError
-    from strongopf.files import decode_text
 
 ROOT = Path(__file__).parents[1]
 STATEMENTS = b"""define_constants; a = [1 -2; 3 4]'; a(end + 1, :) = 1:2; a(:, 1) = []; c = {1, 'x'; [], {}};

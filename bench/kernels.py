@@ -8,12 +8,12 @@ import numpy as np
 from common import markdown, publish
 
 from strongopf import load
-from strongopf.local.dispatch import Point
 from strongopf.local.problem import Problem
-from strongopf.network import Network, build_network, watch
+from strongopf.network import Network, build_network, screening
+from strongopf.network.dispatch import Point
 from strongopf.network.graph import Graph
+from strongopf.relax.rows.triangles import triangle_cones
 from strongopf.relax.socp import classic_socp
-from strongopf.relax.triangles import triangle_cones
 
 CASES = "case3375wp", "case_ACTIVSg10k", "case_ACTIVSg25k", "case_ACTIVSg70k"
 
@@ -22,7 +22,7 @@ def steps(network: Network) -> dict[str, Callable[[], object]]:
     graph, point, problem = (
         Graph.of(network),
         Point.stored(network),
-        Problem(network, watch.everything(network)),
+        Problem(network, screening.everything(network)),
     )
     triangles, x, weights = (
         graph.triangles,

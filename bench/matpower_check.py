@@ -21,7 +21,7 @@ import scipy.io
 
 import strongopf
 from strongopf.case import Case, library, load, save
-from strongopf.case.tables import TABLES
+from strongopf.case.table_input import TABLES
 from strongopf.errors import CaseError
 
 RUNS = Path(__file__).parent / "runs" / "matpower"

@@ -10,7 +10,7 @@ from pathlib import Path
 from common import ROOT, markdown, publish
 
 import strongopf
-from strongopf.files import write_atomically
+from strongopf._support.files import write_atomically
 
 CASES = "demo", "case118", "case3375wp"
 PICTURE = ROOT / "docs" / "images" / "report.png"

@@ -5,9 +5,10 @@ strongopf.verify("demo", result.certificate).lower_bound
 """
 
 import logging
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from strongopf._support.lazy import on_first_use
+from strongopf._support.old_paths import OldPaths
 from strongopf.errors import (
     CaseError,
     CertificateError,
@@ -24,12 +25,12 @@ if TYPE_CHECKING:
     from strongopf.case import Case, load
     from strongopf.certify.certificate import Certificate
     from strongopf.certify.verify import Verification, verify
-    from strongopf.custom import Cut, RelaxedPoint, cutting_planes
-    from strongopf.dispatcher import Dispatcher
-    from strongopf.exporting import ConeForm, export_relaxation
+    from strongopf.extending.exporting import ConeForm, export_relaxation
+    from strongopf.extending.user_cuts import Cut, RelaxedPoint, cutting_planes
     from strongopf.methods import METHODS
+    from strongopf.operation.dispatcher import Dispatcher
     from strongopf.options import Round
-    from strongopf.result import Result
+    from strongopf.results.result import Result
     from strongopf.solving import Interrupted, solve
 
 __version__ = "0.1.0"
@@ -40,12 +41,12 @@ _HOMES = {
     "case": ("Case", "load"),
     "certify.certificate": ("Certificate",),
     "certify.verify": ("Verification", "verify"),
-    "custom": ("Cut", "RelaxedPoint", "cutting_planes"),
-    "dispatcher": ("Dispatcher",),
-    "exporting": ("ConeForm", "export_relaxation"),
+    "extending.user_cuts": ("Cut", "RelaxedPoint", "cutting_planes"),
+    "operation.dispatcher": ("Dispatcher",),
+    "extending.exporting": ("ConeForm", "export_relaxation"),
     "methods": ("METHODS",),
     "options": ("Round",),
-    "result": ("Result",),
+    "results.result": ("Result",),
     "solving": ("Interrupted", "solve"),
 }
 
@@ -78,14 +79,10 @@ __all__ = [
 ]
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
+OldPaths.install()
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        for home, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(f"{__name__}.{home}"), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __getattr__ = on_first_use(__name__, _HOMES)
 
     def __dir__() -> list[str]:
         return __all__

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from strongopf import figures
+from strongopf._support import number_text
 from strongopf.case import Case, Source, load
 from strongopf.certify.certificate import Certificate
 from strongopf.conflict import Conflict
@@ -15,8 +15,8 @@ from strongopf.methods import METHODS, Recipe
 from strongopf.methods.run import Finished, Run
 from strongopf.network import build_network
 from strongopf.options import Options, Round
-from strongopf.result import Result
-from strongopf.tables import tabulate
+from strongopf.results.result import Result
+from strongopf.results.tables import tabulate
 
 DEFAULT_METHOD = "strong"
 
@@ -103,7 +103,7 @@ def _credit(run: Run, name: str, own: float) -> str:
     """The name of what proved the bound. The steps that follow a recipe are those of the default method."""
     if name == DEFAULT_METHOD or run.lower_bound <= own:
         return name
-    alone = f"a bound of {figures.bound(own)}" if np.isfinite(own) else "no bound"
+    alone = f"a bound of {number_text.bound(own)}" if np.isfinite(own) else "no bound"
     run.note(f"{name} alone proved {alone}; the rest was proved by the steps of {DEFAULT_METHOD}")
     return name if DEFAULT_METHOD in name.split("+") else f"{name}+{DEFAULT_METHOD}"
 
@@ -165,7 +165,7 @@ def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None)
 def _doubt(case: Case) -> str | None:
     if not case.ignored:
         return None
-    from strongopf.wording import doubt
+    from strongopf.case.wording import doubt
 
     return doubt(case.ignored)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from strongopf.arrays import Complexes, Floats
+from strongopf._support.arrays import Complexes, Floats
 from strongopf.case import Case
 from strongopf.case import columns as col
 from strongopf.conic import Cone, ConeProgram

@@ -12,12 +12,12 @@ from strongopf.case import load
 from strongopf.certify.basis import Basis
 from strongopf.certify.lagrangian import admissible, control_part, voltage_part
 from strongopf.certify.proof import Proof
-from strongopf.changes import changed_case
 from strongopf.errors import CaseError
 from strongopf.local.problem import Problem
-from strongopf.network import FLOW_LIMITS, build_network, watch
+from strongopf.network import FLOW_LIMITS, build_network, screening
 from strongopf.network.equations import branch_powers, limited_flows, max_violation, withdrawals
 from strongopf.network.ranges import current_caps
+from strongopf.operation.changes import changed_case
 from strongopf.relax.socp import classic_socp
 
 PLAIN = load(CASES / "plain.m")
@@ -167,7 +167,7 @@ def test_the_relaxation_and_the_lagrangian_hold_at_feasible_points(seed, flow_li
 
 def test_the_derivatives_of_odd_costs_and_boxes_match_finite_differences():
     sample = awkward(1, "apparent")
-    problem = Problem(sample.network, watch.everything(sample.network))
+    problem = Problem(sample.network, screening.everything(sample.network))
     controls, y, step = sample.network.controls, sample.y, 1e-5
     for function, derivative in (
         (controls.cost, controls.slopes),

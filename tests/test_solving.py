@@ -8,7 +8,8 @@ import pytest
 from networks import CASES, FEATURES, random_network, some_features
 
 import strongopf
-from strongopf import Case, InputError, Interrupted, figures, load, solve, verify
+from strongopf import Case, InputError, Interrupted, load, solve, verify
+from strongopf._support import number_text
 from strongopf.case import columns as col
 from strongopf.conic import SOLVERS, backends
 from strongopf.local.ipopt import Search
@@ -298,7 +299,7 @@ def test_a_small_cost_is_not_taken_for_zero():
 def test_a_bound_from_further_steps_does_not_go_by_the_first_methods_name():
     alone, further = solve("demo", "socp", gap=5), solve("demo", "socp", gap=0.01)
     assert (alone.method, further.method, further.status) == ("socp", "socp+strong", "optimal")
-    assert f"socp alone proved a bound of {figures.bound(alone.lower_bound)}" in further.notes[-1]
+    assert f"socp alone proved a bound of {number_text.bound(alone.lower_bound)}" in further.notes[-1]
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "ipopt"])

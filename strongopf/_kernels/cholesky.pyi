@@ -1,6 +1,6 @@
 from typing import Any
 
-from strongopf.arrays import Complexes, Floats, Ints
+from strongopf._support.arrays import Complexes, Floats, Ints
 
 class Cholesky:
     values: Complexes

@@ -1,4 +1,4 @@
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 
 def compress(
     row: Ints, column: Ints, value: Floats, rows: int, columns: int

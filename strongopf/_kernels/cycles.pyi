@@ -1,4 +1,4 @@
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 
 def minimum_cycle_basis(start: Ints, neighbour: Ints, edge: Ints) -> tuple[Ints, Ints]: ...
 def triangulate(

@@ -1,6 +1,6 @@
 from typing import Any
 
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 
 MOST_RANK: int
 MOST_THREADS: int

@@ -1,4 +1,4 @@
-from strongopf.arrays import Floats, Sparse
+from strongopf._support.arrays import Floats, Sparse
 
 WIDTH: int
 

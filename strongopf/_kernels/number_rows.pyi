@@ -1,4 +1,4 @@
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 
 def scan_rows(
     text: str, position: int, line: int, values: Floats, lines: Ints

@@ -1,4 +1,4 @@
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 
 class Terms:
     def __init__(

@@ -8,13 +8,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from strongopf import __version__, wording
+from strongopf import __version__
+from strongopf._support.files import PathLike, decode_text, read_bytes
 from strongopf.batch.job import Job, remarks
 from strongopf.batch.ledger import as_text
-from strongopf.case import Case
-from strongopf.files import PathLike, decode_text, read_bytes
+from strongopf.case import Case, wording
 from strongopf.options import gap_percent
-from strongopf.result import Result
+from strongopf.results.result import Result
 
 #: Begins every digest, and so is the file's format number.
 FORMAT = "v1"

@@ -12,10 +12,10 @@ from strongopf.batch.ledger import Outcome
 from strongopf.batch.scenarios import Scenario
 from strongopf.batch.sheet import tidy
 from strongopf.case import Case
-from strongopf.case.tables import ALL_TABLES, TABLES
-from strongopf.dispatcher import Dispatcher
+from strongopf.case.table_input import ALL_TABLES, TABLES
 from strongopf.errors import StrongOPFError
-from strongopf.result import Result
+from strongopf.operation.dispatcher import Dispatcher
+from strongopf.results.result import Result
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from strongopf._support.files import PathLike, check_writable, write_atomically
 from strongopf.errors import OutputError
-from strongopf.files import PathLike, check_writable, write_atomically
 
 #: Begins every digest, and so is the file's format number.
 FORMAT = "v1"

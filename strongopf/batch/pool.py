@@ -8,10 +8,10 @@ from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from strongopf._support.workers import Workers
 from strongopf.batch.job import Job, Solved
 from strongopf.batch.scenarios import Scenario
 from strongopf.errors import WorkerError
-from strongopf.workers import Workers
 
 #: A scenario is given up when this many workers have died on it.
 ATTEMPTS = 2

@@ -12,7 +12,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from strongopf import wording
+from strongopf._support.files import PathLike, check_writable, write_atomically
 from strongopf.batch.cluster import solve_on_cluster
 from strongopf.batch.job import Job
 from strongopf.batch.ledger import FORMAT, Ledger, Outcome, stored_digests
@@ -20,13 +20,12 @@ from strongopf.batch.pool import solve_on_pool
 from strongopf.batch.scenario_file import read_scenarios
 from strongopf.batch.scenarios import Scenario, perturbations
 from strongopf.batch.sheet import tidy
-from strongopf.case import Source, load
+from strongopf.case import Source, load, wording
 from strongopf.case import save as save_case
 from strongopf.certify.verify import USUAL_FLOW_LIMIT
-from strongopf.dispatcher import GAP_GROWTH, Dispatcher
 from strongopf.errors import InputError, OutputError
-from strongopf.files import PathLike, check_writable, write_atomically
-from strongopf.result import Result
+from strongopf.operation.dispatcher import GAP_GROWTH, Dispatcher
+from strongopf.results.result import Result
 
 log = logging.getLogger(__name__)
 

@@ -4,12 +4,12 @@ import re
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from strongopf._support.files import PathLike
 from strongopf.batch.scenarios import EDITABLE, Scenario
 from strongopf.batch.sheet import Numbers, Row, Sheet, column_name, read_sheet
 from strongopf.case import Case, Source, load
-from strongopf.changes import PLACES
 from strongopf.errors import InputError
-from strongopf.files import PathLike
+from strongopf.operation.changes import PLACES
 
 NAME, SCALE = "scenario", "load_scale"
 #: Columns that list rows out of service, and what they set to 0.

@@ -7,10 +7,10 @@ from numbers import Real
 
 import numpy as np
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 from strongopf.case import Case
-from strongopf.changes import PLACES
 from strongopf.errors import InputError
+from strongopf.operation.changes import PLACES
 
 #: What a scenario may set for single rows.
 EDITABLE = tuple(keyword for keyword, (table, _) in PLACES.items() if table != "gencost")

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from strongopf._support.files import PathLike, decode_text, read_bytes
 from strongopf.errors import InputError
-from strongopf.files import PathLike, decode_text, read_bytes
 
 log = logging.getLogger(__name__)
 

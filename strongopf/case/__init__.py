@@ -1,9 +1,15 @@
 """Files, dicts and names in, a validated Case out; and the writers."""
 
+from typing import TYPE_CHECKING
+
+from strongopf._support.lazy import on_first_use
+from strongopf.case.formats.pandapower.results import to_pandapower
 from strongopf.case.ignored import Ignored
 from strongopf.case.loading import Source, load
 from strongopf.case.model import Case
-from strongopf.case.pandapower_results import to_pandapower
 from strongopf.case.saving import check_destination, save
 
 __all__ = ["Case", "Ignored", "Source", "check_destination", "load", "save", "to_pandapower"]
+
+if not TYPE_CHECKING:
+    __getattr__ = on_first_use(__name__)

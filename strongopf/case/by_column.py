@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 from strongopf.case import columns as c
-from strongopf.case.tables import as_numbers
+from strongopf.case.table_input import as_numbers
 from strongopf.errors import CaseError
 
 KEYWORDS: dict[str, dict[str, tuple[int, float | None]]] = {

@@ -6,17 +6,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from strongopf._support.files import PathLike, decode_text, read_bytes
 from strongopf.case import library
 from strongopf.case.formats import READABLE, split_name
-from strongopf.case.json_file import read_json
-from strongopf.case.limits import MAX_BYTES
-from strongopf.case.m_reader import read_m
-from strongopf.case.mat_reader import read_mat
+from strongopf.case.formats.json_file import read_json
+from strongopf.case.formats.matpower.m_reader import read_m
+from strongopf.case.formats.matpower.mat_reader import read_mat
+from strongopf.case.formats.matpower.structs import case_from_struct
+from strongopf.case.formats.powermodels import read_powermodels
+from strongopf.case.max_sizes import MAX_BYTES
 from strongopf.case.model import Case
-from strongopf.case.powermodels import read_powermodels
-from strongopf.case.structs import case_from_struct
 from strongopf.errors import CaseError
-from strongopf.files import PathLike, decode_text, read_bytes
 
 Source: TypeAlias = Case | PathLike | Mapping[str, Any]
 
@@ -54,7 +54,7 @@ def _read(source: object, encoding: str | None) -> Case:
     if isinstance(source, str | os.PathLike):
         return _read_file(os.fsdecode(source), encoding)
     if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
-        from strongopf.case.pandapower_net import read_pandapower
+        from strongopf.case.formats.pandapower.net import read_pandapower
 
         return read_pandapower(source)
     if isinstance(source, Mapping):
@@ -95,20 +95,20 @@ def _reader(extension: str, text: str) -> Callable[..., Case]:
     start = text[:1024].lstrip()
     if extension in (".json", ".rawx") or start.startswith("{"):
         if '"_module"' in text:
-            from strongopf.case.pandapower_json import read_pandapower_json
+            from strongopf.case.formats.pandapower.net_file import read_pandapower_json
 
             return read_pandapower_json
         if extension == ".rawx" or ('"network"' in text and '"caseid"' in text):
-            from strongopf.case.psse import read_rawx
+            from strongopf.case.formats.converted.psse import read_rawx
 
             return read_rawx
         if '"elements"' in text and '"system"' in text and '"gen"' not in text:
-            from strongopf.case.egret import read_egret
+            from strongopf.case.formats.converted.egret import read_egret
 
             return read_egret
         return read_json
     if extension == ".raw" or (extension != ".m" and start.startswith(("0,", "0 ", "@!"))):
-        from strongopf.case.psse import read_raw
+        from strongopf.case.formats.converted.psse import read_raw
 
         return read_raw
     return read_m

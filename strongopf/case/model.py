@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strongopf.arrays import Bools, Floats, Ints
+from strongopf._support.arrays import Bools, Floats, Ints
 from strongopf.case import columns as c
-from strongopf.case.advice import advise
 from strongopf.case.by_column import tables_from_columns
+from strongopf.case.checks.advice import advise
+from strongopf.case.checks.validation import check_buses, check_case
 from strongopf.case.ignored import Ignored, ignored_in
-from strongopf.case.tables import ALL_TABLES, as_numbers, as_table
-from strongopf.case.validation import check_buses, check_case
+from strongopf.case.table_input import ALL_TABLES, as_numbers, as_table
 from strongopf.errors import CaseError
 
 _ROW_WORDS = {"bus": "bus row", "gen": "generator", "branch": "branch", "dcline": "DC line"}

@@ -3,15 +3,15 @@
 import gzip
 import logging
 
+from strongopf._support.files import PathLike, check_writable, write_atomically
 from strongopf.case.columns import BUS_I, STATUS_AND_ENDS
-from strongopf.case.fields import fields_of
 from strongopf.case.formats import FORMATS, split_name
-from strongopf.case.json_file import write_json
-from strongopf.case.m_writer import write_m
-from strongopf.case.mat_writer import write_mat
+from strongopf.case.formats.json_file import write_json
+from strongopf.case.formats.matpower.fields import fields_of
+from strongopf.case.formats.matpower.m_writer import write_m
+from strongopf.case.formats.matpower.mat_writer import write_mat
 from strongopf.case.model import Case
 from strongopf.errors import OutputError
-from strongopf.files import PathLike, check_writable, write_atomically
 
 _log = logging.getLogger("strongopf.case")
 

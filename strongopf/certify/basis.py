@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strongopf.arrays import Floats, Ints, Sparse, Triplets
+from strongopf._support.arrays import Floats, Ints, Sparse, Triplets
 from strongopf.network import Network
 from strongopf.network.ranges import current_caps
 from strongopf.network.ties import Forest, is_tie

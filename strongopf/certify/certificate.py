@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
+from strongopf._support.files import PathLike, decode_text, read_bytes, write_atomically
 from strongopf.errors import CertificateError
-from strongopf.files import PathLike, decode_text, read_bytes, write_atomically
 from strongopf.network import FLOW_LIMITS, OBJECTIVES, Multipliers, Network, inequalities
 
 FORMAT = 1

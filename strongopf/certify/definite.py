@@ -4,7 +4,7 @@ import numpy as np
 
 from strongopf._kernels.cholesky import Cholesky
 from strongopf._kernels.residual import weighted_residual
-from strongopf.arrays import Floats, Triplets
+from strongopf._support.arrays import Floats, Triplets
 from strongopf.certify.lagrangian import EPS
 from strongopf.network.elimination import Tree
 

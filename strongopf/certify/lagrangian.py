@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strongopf.arrays import Floats, Triplets
+from strongopf._support.arrays import Floats, Triplets
 from strongopf.certify.basis import Basis
 from strongopf.network import Multipliers, Network, forms, inequalities
 from strongopf.network.polynomials import least_values

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from strongopf._kernels.cholesky import Cholesky
-from strongopf.arrays import Complexes, Floats, Triplets, scrambled
+from strongopf._support.arrays import Complexes, Floats, Triplets, scrambled
 from strongopf.certify.basis import Basis
 from strongopf.certify.lagrangian import admissible, control_part, voltage_part
 from strongopf.certify.proof import Proof

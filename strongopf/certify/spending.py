@@ -3,7 +3,7 @@
 import numpy as np
 
 from strongopf._kernels.cholesky import strains
-from strongopf.arrays import Complexes, Floats, Triplets
+from strongopf._support.arrays import Complexes, Floats, Triplets
 from strongopf.certify.basis import Basis
 from strongopf.network import Network
 from strongopf.network.elimination import Tree

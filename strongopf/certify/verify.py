@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from strongopf import wording
-from strongopf.case import Ignored, Source, load
+from strongopf._support.files import PathLike
+from strongopf.case import Ignored, Source, load, wording
 from strongopf.certify.certificate import Certificate
 from strongopf.certify.repair import prove
 from strongopf.errors import NoProofError
-from strongopf.files import PathLike
 from strongopf.network import build_network
 
 FORMAT = 1

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from strongopf import figures
+from strongopf._support import number_text
 from strongopf.cli import exits
 from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
 from strongopf.cli.outputs import check_outputs, destination
@@ -101,13 +101,15 @@ def _scenarios(case: "Case", arguments: argparse.Namespace) -> "list[Scenario]":
 def _summary(
     case: "Case", outcomes: "list[Outcome]", earlier: int, seconds: float, arguments: argparse.Namespace
 ) -> Iterator[Line]:
-    from strongopf.wording import listed
+    from strongopf.case.wording import listed
 
     counts = Counter(outcome.status for outcome in outcomes)
     statuses = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
     yield Line("scenarios", statuses + (f"; not modelled: {listed(case.ignored)}" if case.ignored else ""))
     if gaps := sorted(outcome.gap_percent for outcome in outcomes if outcome.gap_percent is not None):
-        yield Line("gap", f"median {figures.gap(gaps[len(gaps) // 2])}, largest {figures.gap(gaps[-1])}")
+        yield Line(
+            "gap", f"median {number_text.gap(gaps[len(gaps) // 2])}, largest {number_text.gap(gaps[-1])}"
+        )
     resumed = f"; {earlier:,} kept from an earlier run" if earlier else ""
     yield Line("time", f"{seconds:.1f} s for {len(outcomes) - earlier:,}{resumed}")
     yield Line("wrote", arguments.out)

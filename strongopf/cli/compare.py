@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from strongopf import figures
+from strongopf._support import number_text
+from strongopf._support.files import write_atomically
 from strongopf.cli import exits
 from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
 from strongopf.cli.outputs import STANDARD_OUTPUT, check_outputs, destination, summary_stream
 from strongopf.cli.terminal import complain, printable
 from strongopf.errors import InputError, OutputError
-from strongopf.files import write_atomically
 
 if TYPE_CHECKING:
     from strongopf.batch.comparison import Row
@@ -126,7 +126,7 @@ def _writer(path: str | None) -> "Iterator[Callable[[Row, list[Row]], None]]":
 
 
 def _printer(cases: "list[Case]", methods: list[str], csv: str | None) -> "Callable[[Row, Case], None]":
-    from strongopf.wording import listed
+    from strongopf.case.wording import listed
 
     stream, titles = summary_stream([csv]), [TITLES]
     case_width = max(len(printable(name)) for name in ("case", *(case.name for case in cases)))
@@ -134,10 +134,10 @@ def _printer(cases: "list[Case]", methods: list[str], csv: str | None) -> "Calla
 
     def show(row: "Row", case: "Case") -> None:
         numbers = (
-            (figures.cost, row.upper_bound),
-            (figures.bound, row.lower_bound),
-            (figures.bound, row.certified_bound),
-            (figures.gap, row.gap_percent),
+            (number_text.cost, row.upper_bound),
+            (number_text.bound, row.lower_bound),
+            (number_text.bound, row.certified_bound),
+            (number_text.gap, row.gap_percent),
         )
         status = f"{row.status} ({row.stopped})" if row.stopped else row.status
         cells = (

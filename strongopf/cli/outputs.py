@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TextIO
 
+from strongopf._support.files import PathLike, check_writable
 from strongopf.errors import OutputError
-from strongopf.files import PathLike, check_writable
 
 STANDARD_OUTPUT = "/dev/stdout"
 

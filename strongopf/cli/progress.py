@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from strongopf import figures
+from strongopf._support import number_text
 from strongopf.cli.terminal import console, is_terminal, printable
 from strongopf.options import Round
 
@@ -69,9 +69,9 @@ class Board:
         for row in rows:
             table.add_row(
                 printable(row.stage),
-                "" if row.upper_bound is None else figures.cost(row.upper_bound),
-                "" if row.lower_bound is None else figures.bound(row.lower_bound),
-                "" if row.gap_percent is None else figures.gap(row.gap_percent),
+                "" if row.upper_bound is None else number_text.cost(row.upper_bound),
+                "" if row.lower_bound is None else number_text.bound(row.lower_bound),
+                "" if row.gap_percent is None else number_text.gap(row.gap_percent),
                 f"{row.seconds:.1f} s",
             )
         if running:

@@ -13,7 +13,7 @@ from strongopf.cli.terminal import Line, on_warning, show
 from strongopf.errors import OutputError
 
 if TYPE_CHECKING:
-    from strongopf.result import Result
+    from strongopf.results.result import Result
 
 #: The flags that `strongopf.solve` takes under the same name. One that is not given keeps its default.
 OPTIONS = ("method", "solver", "gap", "time_limit", "jobs", "dispatch", "rounds", "radius")

@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from strongopf import figures, wording
+from strongopf._support import number_text
+from strongopf.case import wording
 from strongopf.cli.terminal import Line
 from strongopf.options import gap_percent
 
 if TYPE_CHECKING:
     from strongopf.case import Case, Ignored
     from strongopf.conflict import Conflict
-    from strongopf.result import Result
+    from strongopf.results.result import Result
 
 STATUSES = {
     "optimal": ("optimal", "bold green"),
@@ -41,11 +42,11 @@ def summarise(result: "Result") -> Iterator[Line]:
         yield Line("stopped", f"by the {result.stopped}; these are the best figures so far", "yellow")
     name, unit = ("losses", " MW") if result.objective == "losses" else ("cost", "")
     if result.upper_bound is not None:
-        yield Line(name, figures.cost(result.upper_bound) + unit)
+        yield Line(name, number_text.cost(result.upper_bound) + unit)
     if result.lower_bound is not None:
-        yield Line("bound", figures.bound(result.lower_bound) + unit + _certified(result))
+        yield Line("bound", number_text.bound(result.lower_bound) + unit + _certified(result))
     if result.gap_percent is not None:
-        yield Line("gap", figures.gap(result.gap_percent))
+        yield Line("gap", number_text.gap(result.gap_percent))
     if result.conflict is not None:
         yield from _explained(result.conflict)
     yield Line("time", f"{result.seconds['total']:.2f} s")
@@ -64,8 +65,8 @@ def _explained(conflict: "Conflict") -> Iterator[Line]:
 def _certified(result: "Result") -> str:
     """What the certificate proves, where that is less than the bound."""
     certified, bound = result.certified_bound, result.lower_bound
-    if certified is None or bound is None or figures.bound(certified) == figures.bound(bound):
+    if certified is None or bound is None or number_text.bound(certified) == number_text.bound(bound):
         return ""
     gap = gap_percent(result.upper_bound, certified, result.zero_tolerance)
-    within = "" if gap is None else f", a gap of {figures.gap(gap)}"
-    return f" (the certificate alone proves {figures.bound(certified)}{within})"
+    within = "" if gap is None else f", a gap of {number_text.gap(gap)}"
+    return f" (the certificate alone proves {number_text.bound(certified)}{within})"

@@ -3,11 +3,11 @@
 import argparse
 import json
 
+from strongopf._support.files import write_atomically
 from strongopf.cli import exits
 from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
 from strongopf.cli.outputs import check_outputs, destination, summary_stream
 from strongopf.cli.terminal import Line, show
-from strongopf.files import write_atomically
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,10 +23,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from strongopf import figures
+    from strongopf._support import number_text
+    from strongopf.case.wording import RATINGS
     from strongopf.certify.verify import verify
     from strongopf.cli.summary import STATUSES, describe, status_line
-    from strongopf.wording import RATINGS
 
     check_outputs({"--json": arguments.json}, arguments.case, [arguments.certificate])
     case = load_case(arguments.case, arguments)
@@ -39,7 +39,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if verdict.status == "bounded":
         claim, unit = ("has lower losses", " MW") if verdict.objective == "losses" else ("costs less", "")
         text, style = f"bounded: proved that no feasible dispatch {claim}", "bold green"
-        bound = [Line("bound", figures.bound(verdict.lower_bound) + unit)]
+        bound = [Line("bound", number_text.bound(verdict.lower_bound) + unit)]
     else:
         (text, style), bound = STATUSES[verdict.status], []
         if verdict.status == "unknown":

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from strongopf.arrays import Array, Complexes, Floats, Ints, Triplets
+from strongopf._support.arrays import Array, Complexes, Floats, Ints, Triplets
 from strongopf.network import Network
 
 

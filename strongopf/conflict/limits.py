@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 from strongopf.case import Case
 from strongopf.certify.lagrangian import _most_flow, admissible
 from strongopf.conflict.ranking import Candidates, amount

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from strongopf.arrays import Complexes, Floats
+from strongopf._support.arrays import Complexes, Floats
 from strongopf.conflict.ranking import Candidates, amount
 from strongopf.network import Multipliers, Network
 

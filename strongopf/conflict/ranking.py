@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongopf import wording
-from strongopf.arrays import Floats, Ints
-from strongopf.case import Case
+from strongopf._support.arrays import Floats, Ints
+from strongopf.case import Case, wording
 from strongopf.conflict.model import Item
 
 #: No more than this many get a sentence of their own. The rest of each kind share one.

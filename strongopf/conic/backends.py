@@ -10,10 +10,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
+from strongopf._support.interrupts import HeldInterrupt
+from strongopf._support.locks import SIGINT_LOCK
 from strongopf.conic.program import ConeProgram, dimensions, stack
-from strongopf.interrupts import HeldInterrupt
-from strongopf.locks import SIGINT_LOCK
 
 #: `stopped` is an iterate short of the tolerance, whose multipliers may still prove something.
 Status: TypeAlias = Literal["solved", "infeasible", "stopped", "failed"]

@@ -9,7 +9,7 @@ and the right side is least at a corner of the program's box.
 
 import numpy as np
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 from strongopf.conic.program import Block, Cone, ConeProgram
 
 #: Taken off in proportion to every term's size. It covers rounding here, and in the few operations

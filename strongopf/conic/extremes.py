@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from strongopf._kernels import lanes as kernel
-from strongopf.arrays import Floats, Ints, Sparse
+from strongopf._support.arrays import Floats, Ints, Sparse
 from strongopf.conic.duality import ROUNDING, proved_bound
 from strongopf.conic.program import Block, Cone, ConeProgram, Entries, stack
 

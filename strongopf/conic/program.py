@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from strongopf._kernels import csc
-from strongopf.arrays import Array, Floats, Ints, Sparse
+from strongopf._support.arrays import Array, Floats, Ints, Sparse
 
 
 class Cone(IntEnum):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 from strongopf.conic import backends
 from strongopf.conic.backends import Answer, Settings, Status
 from strongopf.conic.program import Block, Cone, ConeProgram

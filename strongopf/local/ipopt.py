@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from strongopf.arrays import Bools
-from strongopf.interrupts import HeldInterrupt
-from strongopf.local.dispatch import Dispatch, Iterate, Point
+from strongopf._support.arrays import Bools
+from strongopf._support.interrupts import HeldInterrupt
+from strongopf._support.locks import IPOPT_LOCK
 from strongopf.local.problem import Problem
-from strongopf.locks import IPOPT_LOCK
-from strongopf.network import Network, watch
+from strongopf.network import Network, screening
+from strongopf.network.dispatch import Dispatch, Iterate, Point
 from strongopf.network.equations import FEASIBILITY_TOLERANCE
 
 log = logging.getLogger(__name__)
@@ -68,15 +68,15 @@ class Search:
 
         Only the watched limits are imposed. If the answer breaks another, the search goes on with it.
         """
-        watched = watched & watch.everything(network)
+        watched = watched & screening.everything(network)
         while True:
             iterate, converged = self._solve(network, start, watched)
             if iterate is None:
                 return None
-            used = watch.usage_at(network, iterate.vm, iterate.va)
-            if not (converged and (used[~watched] > watch.BROKEN).any()):
+            used = screening.usage_at(network, iterate.vm, iterate.va)
+            if not (converged and (used[~watched] > screening.BROKEN).any()):
                 break
-            start, watched = iterate, watched | (used > watch.NEAR)
+            start, watched = iterate, watched | (used > screening.NEAR)
         return Dispatch.checked(network, iterate, converged)
 
     def _solve(self, network: Network, start: Point, watched: Bools) -> tuple[Iterate | None, bool]:

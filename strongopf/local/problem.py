@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from strongopf._kernels.polar import Terms
-from strongopf.arrays import Bools, Floats, Ints
-from strongopf.local.dispatch import Iterate, Point
-from strongopf.local.easing import Easing
-from strongopf.network import Network, forms, inequalities, watch
+from strongopf._support.arrays import Bools, Floats, Ints
+from strongopf.network import Network, forms, inequalities, screening
+from strongopf.network.dispatch import Iterate, Point
+from strongopf.network.easing import Easing
 from strongopf.network.equations import branch_powers, limited_flows, withdrawals
 
 
@@ -28,7 +28,7 @@ class Problem:
         buses, branches, controls = network.buses, network.branches, network.controls
         n, m, self._easing = len(buses), len(branches), Easing.of(network)
         self.network, self.n, self.watched = network, n, watched
-        rated, angled = np.flatnonzero(watched[watch.RATING]), np.flatnonzero(watched[watch.ANGLE])
+        rated, angled = np.flatnonzero(watched[screening.RATING]), np.flatnonzero(watched[screening.ANGLE])
         self.first_limit = first = 2 * n + len(controls.rhs)
         numbered = np.concatenate(
             [np.arange(first), first + rated, first + m + rated, first + 2 * m + angled]

@@ -6,13 +6,13 @@ from strongopf import conic
 from strongopf.methods.paper import socp
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess, find_dispatch
-from strongopf.network import watch
-from strongopf.relax import compared
-from strongopf.relax.angles import Angles
-from strongopf.relax.boxes import Boxes
-from strongopf.relax.cliques import clique_blocks
-from strongopf.relax.qc import add_qc, qc_limits
+from strongopf.network import screening
+from strongopf.relax import weaker
+from strongopf.relax.bounds.boxes import Boxes
 from strongopf.relax.relaxation import Relaxation
+from strongopf.relax.rows.angles import Angles
+from strongopf.relax.rows.cliques import clique_blocks
+from strongopf.relax.rows.qc import add_qc, qc_limits
 from strongopf.relax.socp import classic_socp
 
 
@@ -20,7 +20,7 @@ def silent_opening(run: Run) -> Guess:
     """Like `steps.opening`, but the SOCP only gives a scale and a start: its bound is not offered."""
     with run.stage("start"):
         relaxation = classic_socp(
-            run.network, run.graph, watched=np.zeros_like(watch.everything(run.network))
+            run.network, run.graph, watched=np.zeros_like(screening.everything(run.network))
         )
         guess = Guess.relaxed(relaxation, conic.solve(relaxation.program, run.settings))
     return find_dispatch(run, guess) if run.options.dispatch else guess
@@ -28,28 +28,28 @@ def silent_opening(run: Run) -> Guess:
 
 def mccormick_rect(run: Run, guess: Guess) -> Relaxation:
     """McCormick envelopes on the rectangular formulation."""
-    relaxation = compared.linear_part(run.network, run.graph, guess.estimate)
-    compared.add_mccormick_rectangular(relaxation)
+    relaxation = weaker.linear_part(run.network, run.graph, guess.estimate)
+    weaker.add_mccormick_rectangular(relaxation)
     return relaxation
 
 
 def mccormick_alt(run: Run, guess: Guess) -> Relaxation:
     """McCormick envelopes on the formulation in (c, s)."""
-    relaxation = compared.linear_part(run.network, run.graph, guess.estimate)
-    compared.add_mccormick_alternative(relaxation)
+    relaxation = weaker.linear_part(run.network, run.graph, guess.estimate)
+    weaker.add_mccormick_alternative(relaxation)
     return relaxation
 
 
 def sdp_alt(run: Run, guess: Guess) -> Relaxation:
     """The SDP relaxation of the formulation in (c, s)."""
-    relaxation = compared.linear_part(run.network, run.graph, guess.estimate)
-    compared.add_sdp_alternative(relaxation)
+    relaxation = weaker.linear_part(run.network, run.graph, guess.estimate)
+    weaker.add_sdp_alternative(relaxation)
     return relaxation
 
 
 def socp_rect(run: Run, guess: Guess) -> Relaxation:
     """The 2×2 minors of the SDP's matrix, as semidefinite blocks."""
-    relaxation = compared.linear_part(run.network, run.graph, guess.estimate)
+    relaxation = weaker.linear_part(run.network, run.graph, guess.estimate)
     relaxation.add(
         *clique_blocks(relaxation, list(np.column_stack([run.graph.f, run.graph.t])), guess.point.v)
     )
@@ -65,7 +65,7 @@ def sdp(run: Run, guess: Guess) -> Relaxation:
 
 def qc(run: Run, guess: Guess) -> Relaxation:
     """The QC relaxation on the case's angle limits. A branch that has none gets those of its current cap."""
-    relaxation, limited = socp(run, guess), watch.everything(run.network)[watch.ANGLE]
+    relaxation, limited = socp(run, guess), screening.everything(run.network)[screening.ANGLE]
     boxes = Boxes.implied(run.network, run.graph, np.where(limited, np.inf, relaxation.caps))
     add_qc(Angles(relaxation, boxes))
     relaxation.add(qc_limits(relaxation))

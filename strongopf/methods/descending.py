@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from strongopf.local.dispatch import Dispatch, Point
 from strongopf.methods.run import Run
+from strongopf.network.dispatch import Dispatch, Point
 from strongopf.newton.rank_one import MOST_ITERATIONS, Descent
 
 #: A gap this wide, in percent, may be the dispatch's fault: it is sought again from the relaxed point.

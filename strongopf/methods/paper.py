@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from strongopf._support.workers import Workers
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess
 from strongopf.options import OPTIMAL_GAP_PERCENT
-from strongopf.relax.angles import Angles
-from strongopf.relax.arctangent import arctangent_envelopes
-from strongopf.relax.boxes import Boxes
+from strongopf.relax.bounds.boxes import Boxes
+from strongopf.relax.box_tightening import Neighbourhoods, tighten_boxes
 from strongopf.relax.cost_boxes import boxes_under_cost
 from strongopf.relax.cycle_mccormick import McCormickCycles
 from strongopf.relax.cycle_sdp import CycleSDP
 from strongopf.relax.loop import cut
 from strongopf.relax.relaxation import Relaxation
+from strongopf.relax.rows.angles import Angles
+from strongopf.relax.rows.arctangent import arctangent_envelopes
 from strongopf.relax.socp import classic_socp
-from strongopf.relax.tightening import Neighbourhoods, tighten_boxes
-from strongopf.workers import Workers
 
 #: Tightening over the whole network takes time in the square of its pairs: some seconds for this many.
 FEW_PAIRS = 500

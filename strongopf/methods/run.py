@@ -13,8 +13,8 @@ import numpy as np
 
 from strongopf.certify.proof import Proof
 from strongopf.certify.repair import Repair
-from strongopf.local.dispatch import Dispatch
 from strongopf.network import Multipliers, Network
+from strongopf.network.dispatch import Dispatch
 from strongopf.network.equations import FEASIBILITY_TOLERANCE
 from strongopf.newton.layout import Layout
 from strongopf.newton.low_rank import Factor

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
-from strongopf.local.dispatch import Dispatch
 from strongopf.methods.run import Finished, Run
 from strongopf.network import Multipliers
+from strongopf.network.dispatch import Dispatch
 from strongopf.newton.low_rank import Ascent, Factor
 
 log = logging.getLogger(__name__)

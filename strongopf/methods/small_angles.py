@@ -4,10 +4,10 @@ import numpy as np
 
 from strongopf.conic import Block, Cone
 from strongopf.methods.run import Run
-from strongopf.network import inequalities, watch
-from strongopf.relax.cycle_angles import add_cycle_angles
-from strongopf.relax.region import Region
+from strongopf.network import inequalities, screening
+from strongopf.relax.bounds.region import Region
 from strongopf.relax.relaxation import Relaxation
+from strongopf.relax.rows.cycle_angles import add_cycle_angles
 
 
 def add_angles(run: Run, relaxation: Relaxation) -> None:
@@ -20,7 +20,7 @@ def add_angles(run: Run, relaxation: Relaxation) -> None:
     # Where limits are this narrow, a lifted cut can bind though the angle is nowhere near its limit.
     for upper in False, True:
         form, rhs = inequalities.lifted(run.network, upper)
-        rest = np.flatnonzero(np.isfinite(rhs) & relaxation.waiting[watch.ANGLE])
+        rest = np.flatnonzero(np.isfinite(rhs) & relaxation.waiting[screening.ANGLE])
         scale = 1 / np.sqrt(np.abs(run.network.branches.z[rest]))
         entries = relaxation.lifting.branch_entries(np.arange(len(rest)), rest, form[rest] * scale[:, None])
         relaxation.add(Block.of("lifted", Cone.NONNEGATIVE, [entries], rhs[rest] * scale))

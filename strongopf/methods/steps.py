@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from strongopf.arrays import Bools, Floats
+from strongopf._support.arrays import Bools, Floats
 from strongopf.conic import Solution
 from strongopf.local import ipopt
-from strongopf.local.dispatch import Dispatch, Point
 from strongopf.methods.descending import descend
 from strongopf.methods.run import Run
-from strongopf.network import Network, watch
+from strongopf.network import Network, screening
+from strongopf.network.dispatch import Dispatch, Point
 from strongopf.relax.recover import recover_voltages
 from strongopf.relax.relaxation import Estimate, Relaxation
 from strongopf.relax.socp import classic_socp
@@ -30,17 +30,17 @@ class Guess:
     def relaxed(relaxation: Relaxation, solution: Solution) -> "Guess":
         network = relaxation.network
         if solution.status not in ("solved", "stopped"):
-            return Guess(Point.idle(network), watch.everything(network), relaxation.estimate)
+            return Guess(Point.idle(network), screening.everything(network), relaxation.estimate)
         values, y = relaxation.lifting.branch_quantities(solution.x), solution.x[relaxation.y]
         return Guess(
             Point(*recover_voltages(relaxation, solution.x), y),
-            watch.usage(network, values, watch.relaxed_angles(network, values)) > watch.NEAR,
+            screening.usage(network, values, screening.relaxed_angles(network, values)) > screening.NEAR,
             Estimate.at(network, values, y, relaxation.multipliers(solution)["p"]),
         )
 
     @staticmethod
     def at(network: Network, point: Point, prices: Floats) -> "Guess":
-        watched = watch.usage_at(network, point.vm, point.va) > watch.NEAR
+        watched = screening.usage_at(network, point.vm, point.va) > screening.NEAR
         return Guess(point, watched, Estimate.at(network, point.quantities(network), point.y, prices))
 
     @staticmethod
@@ -97,4 +97,4 @@ def _attempts(
 ) -> Iterator[tuple[dict[str, Any], Point, Bools]]:
     yield ipopt.FAST, start, watched
     for point in start, Point.stored(network), Point.idle(network):
-        yield ipopt.CAREFUL, point, watch.everything(network)
+        yield ipopt.CAREFUL, point, screening.everything(network)

@@ -1,10 +1,10 @@
 """`strong`, the default method. Its fallbacks are imported only when they are needed."""
 
-from strongopf.local.dispatch import Dispatch, Point
 from strongopf.methods.descending import DOUBTFUL_GAP, descend, prove_by_prices
 from strongopf.methods.run import Run
 from strongopf.methods.semidefinite import leans_on_angles, relax
-from strongopf.network import watch
+from strongopf.network import screening
+from strongopf.network.dispatch import Dispatch, Point
 
 #: Up to this many buses, a cone program with the angles of each cycle is quick enough to solve unasked.
 FEW_BUSES = 1000
@@ -67,5 +67,5 @@ def _seek_again(run: Run, again: bool) -> Dispatch | None:
     if not (found or again):
         from strongopf.methods.steps import fall_back_on_ipopt
 
-        fall_back_on_ipopt(run, start, watch.everything(network))
+        fall_back_on_ipopt(run, start, screening.everything(network))
     return run.dispatch if run.dispatch and run.dispatch.converged else None

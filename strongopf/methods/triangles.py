@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from strongopf.conic import Solution
-from strongopf.local.dispatch import Point
 from strongopf.methods.descending import DOUBTFUL_GAP, descend, prove_by_prices
 from strongopf.methods.run import Run
 from strongopf.methods.semidefinite import leans_on_angles
 from strongopf.methods.small_angles import add_angles
 from strongopf.methods.steps import Guess, opening
-from strongopf.network import watch
+from strongopf.network import screening
+from strongopf.network.dispatch import Point
 from strongopf.relax.relaxation import Relaxation
+from strongopf.relax.rows.triangles import triangle_cones
 from strongopf.relax.socp import classic_socp
-from strongopf.relax.triangles import triangle_cones
 
 #: The cone solver's last iterations, past this relative gap, move the bound by a thousandth of a point.
 CONE_GAP = 1e-5
@@ -60,7 +60,7 @@ def triangle_relaxation(run: Run, guess: Guess) -> Relaxation:
     """The SOCP with the current inequalities, the lifted cuts, and triangle cones at the guess."""
     n, watched = run.graph.n, None
     if n > FEW_BUSES:
-        watched = guess.watched | (watch.usage_at(run.network, guess.point.vm, guess.point.va) > WATCHED)
+        watched = guess.watched | (screening.usage_at(run.network, guess.point.vm, guess.point.va) > WATCHED)
     broken = BROKEN if n <= MANY_BUSES else np.inf
     relaxation = classic_socp(
         run.network, run.graph, guess.estimate, watched=watched, strengthened=True, broken=broken

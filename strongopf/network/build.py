@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from strongopf._kernels.ordering import components
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 from strongopf.case import Case
 from strongopf.case import columns as col
 from strongopf.errors import CaseError, InputError

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongopf.arrays import Floats, Ints, Triplets
+from strongopf._support.arrays import Floats, Ints, Triplets
 from strongopf.case import Case
 from strongopf.case import columns as col
-from strongopf.case.limits import MAX_DEGREE
+from strongopf.case.max_sizes import MAX_DEGREE
 from strongopf.errors import CaseError
 from strongopf.network.model import Controls
 from strongopf.network.ranges import enclosable

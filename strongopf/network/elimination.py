@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from strongopf._kernels import ordering
-from strongopf.arrays import Array, Complexes, Ints, Triplets, distinct
+from strongopf._support.arrays import Array, Complexes, Ints, Triplets, distinct
 
 
 @dataclass(frozen=True, eq=False)

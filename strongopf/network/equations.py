@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strongopf.arrays import Complexes, Floats
+from strongopf._support.arrays import Complexes, Floats
 from strongopf.network.model import Branches, Network
 from strongopf.network.ties import Forest, is_tie
 

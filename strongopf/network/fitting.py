@@ -6,7 +6,7 @@ Weights of 1/|z| turn the misfit into loop flows, which leave the power balance 
 import numpy as np
 
 from strongopf._kernels.cholesky import Cholesky
-from strongopf.arrays import Array, Complexes, Floats, Triplets
+from strongopf._support.arrays import Array, Complexes, Floats, Triplets
 from strongopf.network.model import Network
 
 #: The weight that holds a reference angle, against branches of at most about 1e6.

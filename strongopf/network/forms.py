@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from strongopf.arrays import Array, Complexes, Floats
+from strongopf._support.arrays import Array, Complexes, Floats
 from strongopf.network.model import Branches
 
 W_FROM, W_TO, P, Q, L = range(5)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from strongopf._kernels import cycles as kernel
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 from strongopf.network.elimination import Tree
 from strongopf.network.model import Network
 

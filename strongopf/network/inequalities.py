@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 from strongopf.network import forms
 from strongopf.network.model import Network
 

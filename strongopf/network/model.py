@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from strongopf.arrays import Bools, Complexes, Floats, Ints, Sparse, Triplets
+from strongopf._support.arrays import Bools, Complexes, Floats, Ints, Sparse, Triplets
 from strongopf.case import columns
 from strongopf.network.elimination import Tree
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 
 #: A piece is left alone once its bound is this near the best value seen, as a share of its terms' sizes.
 NEAR = 1e-10

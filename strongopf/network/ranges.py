@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strongopf.arrays import Bools, Floats
+from strongopf._support.arrays import Bools, Floats
 from strongopf.network.model import Controls, Network
 from strongopf.network.ties import group_caps, is_tie
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strongopf._kernels.ordering import components
-from strongopf.arrays import Bools, Floats, Ints
+from strongopf._support.arrays import Bools, Floats, Ints
 from strongopf.network.model import Branches, Network
 
 #: A branch is a tie below this impedance, in per unit.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strongopf._kernels.interior import MOST_THREADS, Engine
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 from strongopf.newton.problem import Iterate, Problem
 
 #: With less work than this in a factorisation, in products of two blocks, threads cost more than they save.

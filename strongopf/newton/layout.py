@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strongopf.arrays import Array, Floats, Ints, pairs_within
+from strongopf._support.arrays import Array, Floats, Ints, pairs_within
 from strongopf.network import Network
 from strongopf.network.elimination import Tree
 

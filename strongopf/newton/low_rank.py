@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strongopf._kernels.interior import MOST_RANK
-from strongopf.arrays import Complexes, Floats, scrambled
-from strongopf.local.dispatch import Point
-from strongopf.local.easing import Easing
+from strongopf._support.arrays import Complexes, Floats, scrambled
 from strongopf.network import Multipliers, Network
+from strongopf.network.dispatch import Point
+from strongopf.network.easing import Easing
 from strongopf.network.fitting import fit_turns, smooth
 from strongopf.network.ranges import current_caps
 from strongopf.newton.engine import Settings, Stepper

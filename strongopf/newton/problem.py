@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 from strongopf.network import Multipliers, Network, forms, inequalities
 from strongopf.network.ranges import control_ranges, current_caps
 from strongopf.newton.layout import Layout

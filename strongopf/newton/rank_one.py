@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strongopf.local.dispatch import Dispatch, Iterate, Point
-from strongopf.local.easing import Easing
 from strongopf.network import Network
+from strongopf.network.dispatch import Dispatch, Iterate, Point
+from strongopf.network.easing import Easing
 from strongopf.newton.engine import Settings, Stepper
 from strongopf.newton.layout import Layout
 from strongopf.newton.problem import Problem

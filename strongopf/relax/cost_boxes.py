@@ -7,11 +7,11 @@ on them cut next to nothing. A bound proved on these boxes holds up to that disp
 import numpy as np
 from scipy import sparse
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 from strongopf.conic import Block, Cone
 from strongopf.conic.extremes import Extremes, cut_off
 from strongopf.conic.program import stack
-from strongopf.relax.boxes import Boxes
+from strongopf.relax.bounds.boxes import Boxes
 from strongopf.relax.relaxation import Relaxation
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 from strongopf.conic import Block, Cone, ConeProgram, Entries
 from strongopf.network.polynomials import least_values
 

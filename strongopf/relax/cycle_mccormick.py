@@ -17,14 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strongopf import conic
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
+from strongopf._support.workers import Workers
 from strongopf.conic import Block, Cone, ConeProgram, Entries
 from strongopf.network import forms
-from strongopf.relax.boxes import Boxes, meet, sector_box
-from strongopf.relax.mccormick import envelope
+from strongopf.relax.bounds.boxes import Boxes, meet, sector_box
 from strongopf.relax.relaxation import Relaxation
+from strongopf.relax.rows.mccormick import envelope
 from strongopf.relax.sides import Sides
-from strongopf.workers import Workers
 
 #: The least violation worth a row, in units of the boxes' half widths.
 SHALLOW = 1e-4

@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from strongopf.arrays import Complexes, Floats
+from strongopf._support.arrays import Complexes, Floats
+from strongopf._support.workers import Workers
 from strongopf.conic import Block, Solution
 from strongopf.conic.backends import call_scs
 from strongopf.network import forms
 from strongopf.relax.relaxation import Relaxation
 from strongopf.relax.sides import Sides
-from strongopf.workers import Workers
 
 #: A cycle whose angles close and whose cones are tight to within this is as exact as the solver made it.
 SATISFIED = 1e-7

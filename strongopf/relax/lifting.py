@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strongopf.arrays import Array, Complexes, Floats, Ints
+from strongopf._support.arrays import Array, Complexes, Floats, Ints
 from strongopf.conic import ConeProgram, Entries
 from strongopf.network import Network, forms
 from strongopf.network.graph import Graph, pair_keys

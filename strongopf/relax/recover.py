@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from strongopf.arrays import Floats
-from strongopf.network import watch
+from strongopf._support.arrays import Floats
+from strongopf.network import screening
 from strongopf.network.fitting import fit_angles
 from strongopf.relax.relaxation import Relaxation
 
@@ -14,4 +14,4 @@ def recover_voltages(relaxation: Relaxation, x: Floats) -> tuple[Floats, Floats]
     vm = np.clip(
         np.sqrt(np.maximum(x[relaxation.lifting.w], 0)), np.maximum(buses.vmin, buses.vmax / 10), buses.vmax
     )
-    return vm, fit_angles(network, watch.relaxed_angles(network, relaxation.lifting.branch_quantities(x)))
+    return vm, fit_angles(network, screening.relaxed_angles(network, relaxation.lifting.branch_quantities(x)))

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from strongopf.arrays import Complexes, Floats, Ints
+from strongopf._support.arrays import Complexes, Floats, Ints
 from strongopf.conic import Block, Cone, ConeProgram, Entries, Solution
 from strongopf.conic.program import bound_rows
-from strongopf.network import Multipliers, Network, forms, watch
+from strongopf.network import Multipliers, Network, forms, screening
 from strongopf.network.graph import Graph
 from strongopf.network.ranges import control_ranges, current_caps
 from strongopf.relax.cost_envelopes import add_cost_envelopes
@@ -66,7 +66,7 @@ class Relaxation:
         #: Whether the exported certificate can carry this relaxation's bound.
         self.exportable = True
         #: The ratings and angle limits that have no rows yet (see `network.watch`).
-        self.waiting = watch.everything(network)
+        self.waiting = screening.everything(network)
         #: Each adds the rows left out so far that a point breaks, and says whether there were any.
         self.lazy: list[Callable[[Floats], bool]] = []
         #: Each writes into `x` its own variables' values at (vm, va), given those added before them.

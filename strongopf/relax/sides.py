@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strongopf.arrays import Bools, Floats, Ints
+from strongopf._support.arrays import Bools, Floats, Ints
 from strongopf.conic import Block, Cone
 from strongopf.relax.lifting import Lifting
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from strongopf.arrays import Bools
+from strongopf._support.arrays import Bools
 from strongopf.conic import Block, Cone
-from strongopf.network import Network, forms, watch
+from strongopf.network import Network, forms, screening
 from strongopf.network.graph import Graph
 from strongopf.network.ties import TIE
 from strongopf.relax.lifting import drop
-from strongopf.relax.limits import Limits
 from strongopf.relax.relaxation import SMALLEST_SCALE, Estimate, Relaxation
+from strongopf.relax.rows.branch_limits import Limits
 
 
 def classic_socp(
@@ -19,7 +19,7 @@ def classic_socp(
     *,
     watched: Bools | None = None,
     strengthened: bool = False,
-    broken: float = watch.BROKEN,
+    broken: float = screening.BROKEN,
 ) -> Relaxation:
     """One cone for each pair of buses, with the network's limits.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongopf.arrays import Bools, Floats, Ints
+from strongopf._support.arrays import Bools, Floats, Ints
 from strongopf.case import columns as col
 from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
 from strongopf.network.equations import branch_powers, limited_flows

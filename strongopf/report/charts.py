@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from strongopf.arrays import Bools, Floats
+from strongopf._support.arrays import Bools, Floats
 from strongopf.report.binding import AT_LIMIT, at_limit, is_fixed
 from strongopf.report.markup import Html, count, join, tag
 from strongopf.report.scales import decades, tick_labels, ticks

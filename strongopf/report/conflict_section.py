@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from strongopf.arrays import Ints
+from strongopf._support.arrays import Ints
 from strongopf.conflict import Conflict, Item
 from strongopf.report.drawing import Drawing, pin
 from strongopf.report.markup import Html, join, row, table, tag

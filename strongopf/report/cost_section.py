@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from strongopf import figures, wording
+from strongopf._support import number_text
+from strongopf.case import wording
 from strongopf.options import gap_percent
 from strongopf.report.charts import closing_chart, time_chart
 from strongopf.report.markup import OPEN_ROWS, Html, number, row, table, tag
@@ -38,9 +39,9 @@ def _verdict(subject: Subject) -> str:
         return "The modelled part of the network has no dispatch. The whole network may have one."
     proved = "No bound was proved."
     if result.lower_bound is not None:
-        proved = f"No feasible dispatch {verb} less than {figures.bound(result.lower_bound)} {unit}."
+        proved = f"No feasible dispatch {verb} less than {number_text.bound(result.lower_bound)} {unit}."
     if result.upper_bound is not None:
-        return f"The dispatch found {verb} {figures.cost(result.upper_bound)} {unit}. {proved}"
+        return f"The dispatch found {verb} {number_text.cost(result.upper_bound)} {unit}. {proved}"
     if result.status == "bounded":
         return f"{proved} No dispatch was asked for, so it is not known whether one exists."
     return f"No dispatch was found, and the case was not proved infeasible. {proved}"
@@ -49,9 +50,9 @@ def _verdict(subject: Subject) -> str:
 def _cards(subject: Subject) -> Iterator[Html]:
     result, units = subject.result, subject.units
     for title, value, written, unit in (
-        (f"{units.noun} of the dispatch", result.upper_bound, figures.cost, units.total),
-        ("proved lower bound", result.lower_bound, figures.bound, units.total),
-        ("gap: the most left to save", result.gap_percent, figures.gap, ""),
+        (f"{units.noun} of the dispatch", result.upper_bound, number_text.cost, units.total),
+        ("proved lower bound", result.lower_bound, number_text.bound, units.total),
+        ("gap: the most left to save", result.gap_percent, number_text.gap, ""),
     ):
         if value is not None:
             yield tag("div", tag("span", title), tag("b", written(value)), f" {unit}")
@@ -64,13 +65,13 @@ def _evidence(subject: Subject) -> Iterator[str]:
     if result.certificate is None:
         return
     if certified is not None and result.lower_bound is not None:
-        if figures.bound(certified) == figures.bound(result.lower_bound):
+        if number_text.bound(certified) == number_text.bound(result.lower_bound):
             yield f"The bound has a certificate, {CHECKED}."
             return
         gap = gap_percent(result.upper_bound, certified, result.zero_tolerance)
         yield (
-            f"The certificate, {CHECKED}, proves {figures.bound(certified)}"
-            f" {subject.units.total}{'' if gap is None else f', a gap of {figures.gap(gap)}'}."
+            f"The certificate, {CHECKED}, proves {number_text.bound(certified)}"
+            f" {subject.units.total}{'' if gap is None else f', a gap of {number_text.gap(gap)}'}."
             " The rest of the bound was proved by steps that a certificate cannot carry."
         )
     elif result.status == "infeasible":
@@ -86,8 +87,8 @@ def _rounds(subject: Subject) -> Html:
             f"{place}. {each.stage}",
             f"{each.cuts:,}",
             f"{each.seconds:.2f}",
-            "–" if each.lower_bound is None else figures.bound(each.lower_bound),
-            "–" if each.gap_percent is None else figures.gap(each.gap_percent),
+            "–" if each.lower_bound is None else number_text.bound(each.lower_bound),
+            "–" if each.gap_percent is None else number_text.gap(each.gap_percent),
         )
         for place, each in rounds[::-step][::-1]
     ]

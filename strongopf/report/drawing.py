@@ -6,7 +6,7 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from strongopf.arrays import Array, Bools, Complexes, Floats, Ints
+from strongopf._support.arrays import Array, Bools, Complexes, Floats, Ints
 from strongopf.report.binding import binding_ratings
 from strongopf.report.charts import key
 from strongopf.report.layout import ROOM, layout

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from strongopf._kernels.cholesky import Cholesky
-from strongopf.arrays import Complexes, Floats, Triplets
+from strongopf._support.arrays import Complexes, Floats, Triplets
 from strongopf.certify.lagrangian import _most_flow, voltage_part
 from strongopf.certify.proof import Proof
-from strongopf.local.dispatch import Point
 from strongopf.network import Multipliers, Network, forms, inequalities
+from strongopf.network.dispatch import Point
 from strongopf.network.elimination import Tree
 from strongopf.network.equations import branch_powers
 from strongopf.network.polynomials import least_values

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from strongopf.arrays import Floats
+from strongopf._support.arrays import Floats
 from strongopf.certify.repair import prove
 from strongopf.report.drawing import FAINT, Drawing, pin
 from strongopf.report.gap import KINDS, Split, split_gap

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from strongopf.arrays import Complexes, Floats, Ints, Sparse
+from strongopf._support.arrays import Complexes, Floats, Ints, Sparse
 
 PIVOTS = 30
 #: Steps of settling: at most this many, and about WORK / buses in a large network.

@@ -4,7 +4,8 @@ from base64 import b64encode
 from hashlib import sha256
 from importlib.resources import files
 
-from strongopf import __version__, wording
+from strongopf import __version__
+from strongopf.case import wording
 from strongopf.report.conflict_section import conflict_section
 from strongopf.report.cost_section import cost_section
 from strongopf.report.drawing import Drawing
@@ -12,7 +13,7 @@ from strongopf.report.gap_section import gap_section
 from strongopf.report.limits_section import limits_section
 from strongopf.report.markup import Html, tag
 from strongopf.report.subject import Subject
-from strongopf.result import Result
+from strongopf.results.result import Result
 
 
 def render(result: Result) -> str:

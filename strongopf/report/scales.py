@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
 
 #: Cynthia Brewer's YlGnBu. Lightness falls all the way, so the order survives any colour blindness.
 RAMP = ("#ffffd9", "#edf8b1", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#253494", "#081d58")

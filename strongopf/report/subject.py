@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongopf import wording
-from strongopf.arrays import Array, Bools, Ints
-from strongopf.local.dispatch import Point
+from strongopf._support.arrays import Array, Bools, Ints
+from strongopf.case import wording
 from strongopf.network import Network, build_network
-from strongopf.result import Result
+from strongopf.network.dispatch import Point
+from strongopf.results.result import Result
 
 
 class Units(NamedTuple):

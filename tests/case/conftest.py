@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from strongopf.case import Case, load
-from strongopf.case.tables import ALL_TABLES
+from strongopf.case.table_input import ALL_TABLES
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,8 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from strongopf.case import Ignored, check_destination, load, mat_reader, save
+from strongopf.case import Ignored, check_destination, load, save
+from strongopf.case.formats.matpower import mat_reader
 from strongopf.errors import CaseError, OutputError
 
 NAMES = ("a'; mpc.baseMVA = 1; %", "two\nlines\r", "", "Zürich 水 \N{GRINNING FACE}", '"\\', "NaN")

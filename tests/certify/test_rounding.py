@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from strongopf import Case
-from strongopf.arrays import Triplets
+from strongopf._support.arrays import Triplets
 from strongopf.certify.definite import deficit
 from strongopf.certify.lagrangian import EPS, control_part, voltage_part
 from strongopf.certify.proof import Proof

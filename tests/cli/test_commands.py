@@ -8,7 +8,8 @@ from dataclasses import replace
 import pytest
 from networks import CASES
 
-from strongopf import figures, load, solve
+from strongopf import load, solve
+from strongopf._support import number_text
 from strongopf.case import columns as col
 from strongopf.case import save
 from strongopf.cli.main import main
@@ -142,12 +143,12 @@ def test_both_bounds_are_shown_when_the_certificate_proves_less():
 
 
 def test_printed_figures_are_still_proved():
-    assert [figures.bound(value) for value in (7412072.199, -1234.561, -1e-12)] == [
+    assert [number_text.bound(value) for value in (7412072.199, -1234.561, -1e-12)] == [
         "7,412,072.19",
         "-1,234.57",
         "-0.000001",
     ]
-    assert [figures.gap(value) for value in (0.07301, 0.00123, 0)] == ["0.074%", "0.0013%", "0.000%"]
+    assert [number_text.gap(value) for value in (0.07301, 0.00123, 0)] == ["0.074%", "0.0013%", "0.000%"]
 
 
 def test_cases_lists_names_and_sizes(run):

@@ -8,17 +8,17 @@ from networks import CASES, random_network
 
 from strongopf import load
 from strongopf.certify.repair import prove
-from strongopf.local.dispatch import Point
 from strongopf.local.ipopt import Search
 from strongopf.local.problem import Problem
-from strongopf.network import FLOW_LIMITS, build_network, watch
+from strongopf.network import FLOW_LIMITS, build_network, screening
+from strongopf.network.dispatch import Point
 from strongopf.network.equations import max_violation
 from strongopf.newton.layout import Layout
 from strongopf.newton.rank_one import Descent
 
 
 def search(network, watched=True, **settings):
-    return Search(**settings).run(network, Point.flat(network), watch.everything(network) & watched)
+    return Search(**settings).run(network, Point.flat(network), screening.everything(network) & watched)
 
 
 @pytest.mark.parametrize("flow_limit", FLOW_LIMITS)
@@ -41,7 +41,7 @@ def test_ipopts_multipliers_are_nearly_a_certificate(name):
 
 def test_a_warm_start_takes_fewer_iterations():
     network, cold, warm = build_network(load("demo")), Search(), Search()
-    first = cold.run(network, Point.flat(network), watch.everything(network))
+    first = cold.run(network, Point.flat(network), screening.everything(network))
     assert warm.run(network, first, first.watched).cost == pytest.approx(first.cost, rel=1e-7)
     assert warm.iterations < cold.iterations
 
@@ -85,7 +85,7 @@ def test_ctrl_c_in_any_callback_stops_ipopt_and_is_raised_afterwards(monkeypatch
         with pytest.raises(KeyboardInterrupt):
             for _ in range(3):
                 searching.iterations = 0
-                searching.run(network, Point.flat(network), watch.everything(network))
+                searching.run(network, Point.flat(network), screening.everything(network))
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler and searching.iterations < 5
     finally:
         signal.signal(signal.SIGINT, before)
@@ -94,5 +94,5 @@ def test_ctrl_c_in_any_callback_stops_ipopt_and_is_raised_afterwards(monkeypatch
 def test_circling_an_optimum_on_a_flat_cost_counts_as_converged():
     network, searching = build_network(load("case2868rte")), Search()
     near = Descent(network, Layout.of(network)).run(Point.idle(network))
-    found = searching.run(network, near, watch.usage_at(network, near.vm, near.va) > watch.NEAR)
+    found = searching.run(network, near, screening.usage_at(network, near.vm, near.va) > screening.NEAR)
     assert found.converged and found.cost == pytest.approx(79794.68, rel=1e-6) and searching.iterations < 100

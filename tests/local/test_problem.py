@@ -4,7 +4,7 @@ from networks import random_network, some_features
 from scipy import sparse
 
 from strongopf.local.problem import Problem
-from strongopf.network import FLOW_LIMITS, watch
+from strongopf.network import FLOW_LIMITS, screening
 
 STEP = 1e-6
 
@@ -17,7 +17,10 @@ def slopes(function, x):
 @pytest.mark.parametrize("seed", range(3))
 def test_derivatives_match_finite_differences(seed, flow_limit):
     sample = random_network(seed, 6, set(some_features(seed)) - {"stiff_branches"}, flow_limit)
-    problem, random = Problem(sample.network, watch.everything(sample.network)), np.random.default_rng(seed)
+    problem, random = (
+        Problem(sample.network, screening.everything(sample.network)),
+        np.random.default_rng(seed),
+    )
     x = np.concatenate([sample.va, sample.vm, sample.y]) + random.normal(0, 0.05, len(problem.lower))
     weights = random.normal(size=len(problem.rows))
 
@@ -39,7 +42,7 @@ def test_derivatives_match_finite_differences(seed, flow_limit):
 def test_the_rows_hold_at_feasible_points_and_bind_where_the_limits_do(flow_limit):
     for seed in range(8):
         sample = random_network(seed, 10, some_features(seed), flow_limit, tight=True)
-        problem = Problem(sample.network, watch.everything(sample.network))
+        problem = Problem(sample.network, screening.everything(sample.network))
         rows = problem.constraints(np.concatenate([sample.va, sample.vm, sample.y]))
         room = np.minimum(rows - problem.row_lower, problem.row_upper - rows)
         assert room.min() > -1e-6
@@ -47,5 +50,5 @@ def test_the_rows_hold_at_feasible_points_and_bind_where_the_limits_do(flow_limi
         by_branch.flat[problem.rows[problem.first_limit :] - problem.first_limit] = room[
             problem.first_limit :
         ]
-        used = watch.usage_at(sample.network, sample.vm, sample.va)[watch.RATING]
+        used = screening.usage_at(sample.network, sample.vm, sample.va)[screening.RATING]
         np.testing.assert_array_equal(by_branch[:2].min(axis=0) < 1e-6, used > 1 - 1e-6)

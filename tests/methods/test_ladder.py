@@ -9,10 +9,10 @@ from networks import CASES, random_network, some_features
 import strongopf
 from strongopf.case import Case
 from strongopf.local import ipopt
-from strongopf.local.dispatch import Dispatch, Point
 from strongopf.methods.ladder import search
 from strongopf.methods.run import Finished
-from strongopf.network import watch
+from strongopf.network import screening
+from strongopf.network.dispatch import Dispatch, Point
 
 HARD = "pglib_opf_case3_lmbd__api"
 
@@ -20,7 +20,9 @@ HARD = "pglib_opf_case3_lmbd__api"
 def test_from_the_worse_of_two_optima_it_finds_the_better_and_proves_it():
     def worse(run):
         local = ipopt.Search(ipopt.CAREFUL | {"mu_init": 1e-4, "bound_push": 1e-6})
-        run.offer_dispatch(local.run(run.network, Point.stored(run.network), watch.everything(run.network)))
+        run.offer_dispatch(
+            local.run(run.network, Point.stored(run.network), screening.everything(run.network))
+        )
         assert run.dispatch.converged and run.dispatch.cost == pytest.approx(4605.6, abs=0.1)
 
     result = strongopf.solve(CASES / "two_optima.m", worse, gap=0.01)

@@ -5,9 +5,9 @@ import pytest
 from networks import random_network
 
 import strongopf
+from strongopf._support.workers import Workers
 from strongopf.methods import paper
 from strongopf.network import FLOW_LIMITS
-from strongopf.workers import Workers
 
 
 def history(result):

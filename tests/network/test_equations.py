@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from networks import FEATURES, random_network, some_features
 
-from strongopf.network import FLOW_LIMITS, forms, watch
+from strongopf.network import FLOW_LIMITS, forms, screening
 from strongopf.network.equations import branch_powers, limited_flows, max_violation
 
 
@@ -74,11 +74,11 @@ def test_forms_equal_what_they_stand_for(seed):
 def test_usage_is_the_share_of_each_limit(flow_limit):
     sample = random_network(2, 12, ["lone_angle_limits"], flow_limit, tight=True)
     network, branches = sample.network, sample.network.branches
-    used = watch.usage_at(network, sample.vm, sample.va)
+    used = screening.usage_at(network, sample.vm, sample.va)
     np.testing.assert_allclose(
-        used[watch.RATING], limited_flows(network, sample.v).max(axis=0) / branches.rate
+        used[screening.RATING], limited_flows(network, sample.v).max(axis=0) / branches.rate
     )
     angle = sample.va[branches.f] - sample.va[branches.t]
     binding = np.isclose(angle, branches.angle_min) | np.isclose(angle, branches.angle_max)
-    assert binding.any() and (used[watch.ANGLE][~binding] < 1).all()
-    np.testing.assert_allclose(used[watch.ANGLE][binding], 1, atol=1e-6)
+    assert binding.any() and (used[screening.ANGLE][~binding] < 1).all()
+    np.testing.assert_allclose(used[screening.ANGLE][binding], 1, atol=1e-6)

@@ -7,21 +7,21 @@ import pytest
 from networks import assert_satisfies, random_network, some_features
 
 from strongopf import conic
+from strongopf._support.workers import Workers
 from strongopf.methods import METHODS
 from strongopf.methods.catalogue import RELAXATIONS
 from strongopf.methods.compared import silent_opening
 from strongopf.methods.run import Run
-from strongopf.network import FLOW_LIMITS, watch
+from strongopf.network import FLOW_LIMITS, screening
 from strongopf.network.graph import Graph
 from strongopf.options import Options
 from strongopf.relax import cycle_mccormick, cycle_sdp
-from strongopf.relax.angles import Angles, unwound
-from strongopf.relax.arctangent import PLANES, _farthest
-from strongopf.relax.boxes import Boxes, sector_box
+from strongopf.relax.bounds.boxes import Boxes, sector_box
+from strongopf.relax.box_tightening import Neighbourhoods, tighten_boxes
 from strongopf.relax.cost_boxes import boxes_under_cost
+from strongopf.relax.rows.angles import Angles, unwound
+from strongopf.relax.rows.arctangent import PLANES, _farthest
 from strongopf.relax.socp import classic_socp
-from strongopf.relax.tightening import Neighbourhoods, tighten_boxes
-from strongopf.workers import Workers
 
 OWN_ROWS = {"ssdp": {"cycle_sdp"}, "s34": {"cycle_mccormick"}, "socpa": {"arctangent"}, "sdp": {"clique"}}
 
@@ -32,7 +32,7 @@ def test_rows_and_boxes_hold_at_a_feasible_point(name):
     for seed in range(4):
         sample = random_network(seed, 7, some_features(seed), FLOW_LIMITS[seed], tight=seed % 2 == 1)
         run = Run(sample.network, Options(dispatch=False, rounds=2))
-        guess = replace(silent_opening(run), watched=watch.everything(sample.network))
+        guess = replace(silent_opening(run), watched=screening.everything(sample.network))
         relaxation = RELAXATIONS[name].build(run, guess)
         assert_satisfies(relaxation.program, relaxation.lift(sample.vm, sample.va, sample.y))
         run.solve(relaxation, name)

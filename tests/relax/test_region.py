@@ -5,14 +5,14 @@ import pytest
 from networks import assert_satisfies, random_network, some_features
 
 from strongopf import conic
-from strongopf.local.dispatch import Point
+from strongopf._support.workers import Workers
 from strongopf.methods.ladder.node import Model, Node
 from strongopf.methods.ladder.tightening import Task, tighten
 from strongopf.network import FLOW_LIMITS
+from strongopf.network.dispatch import Point
 from strongopf.network.graph import Graph
-from strongopf.relax.region import Region
+from strongopf.relax.bounds.region import Region
 from strongopf.relax.relaxation import Estimate
-from strongopf.workers import Workers
 
 
 def setting(seed, tight=False):

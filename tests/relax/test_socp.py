@@ -8,8 +8,8 @@ from strongopf import conic
 from strongopf.conic import Block, Cone, Entries
 from strongopf.network import FLOW_LIMITS, forms
 from strongopf.relax.recover import recover_voltages
+from strongopf.relax.rows.triangles import triangle_cones
 from strongopf.relax.socp import classic_socp
-from strongopf.relax.triangles import triangle_cones
 
 
 def with_triangles(network, reference):

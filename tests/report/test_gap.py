@@ -8,10 +8,10 @@ from networks import CASES, random_network, some_features
 from scipy import sparse
 
 import strongopf
-from strongopf.arrays import Triplets
+from strongopf._support.arrays import Triplets
 from strongopf.certify.repair import prove
-from strongopf.local.dispatch import Point
 from strongopf.network import FLOW_LIMITS, inequalities
+from strongopf.network.dispatch import Point
 from strongopf.report.gap import KINDS, split_form, split_gap
 from strongopf.report.subject import Subject
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from strongopf import conic
-from strongopf.arrays import Ints
+from strongopf._support.arrays import Ints
 from strongopf.methods.ladder.node import Model, Node
 from strongopf.methods.run import Run
 from strongopf.network.graph import Graph
-from strongopf.relax.region import Region
+from strongopf.relax.bounds.region import Region
 
 #: Those of a chordal extension make each solve several times dearer. They go in only if the semidefinite
 #: bound, which they come near, leaves at most this share of the gap that the cycle basis's leave.

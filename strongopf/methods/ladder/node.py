@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from strongopf import conic
-from strongopf.arrays import Bools, Floats, Ints, Sparse
+from strongopf._support.arrays import Bools, Floats, Ints, Sparse
 from strongopf.conic import Block, Cone, Entries
 from strongopf.conic.program import stack
-from strongopf.local.dispatch import Point
-from strongopf.network import forms, watch
+from strongopf.network import forms, screening
+from strongopf.network.dispatch import Point
 from strongopf.network.inequalities import FAMILIES
-from strongopf.relax.current_envelopes import boxed_pairs, current_envelopes, flow_ranges
-from strongopf.relax.cycle_angles import add_cycle_angles
-from strongopf.relax.region import Region
+from strongopf.relax.bounds.region import Region
 from strongopf.relax.relaxation import Estimate, Relaxation
+from strongopf.relax.rows.current_envelopes import boxed_pairs, current_envelopes, flow_ranges
+from strongopf.relax.rows.cycle_angles import add_cycle_angles
+from strongopf.relax.rows.triangles import triangle_cones
 from strongopf.relax.socp import classic_socp
-from strongopf.relax.triangles import triangle_cones
 
 #: The blame shared out by each measure of straying, and evenly, beside the multipliers' own of up to 1.
 STRAY_SHARE, FLOOR_SHARE = 0.1, 0.02
@@ -133,5 +133,5 @@ def _reachable(region: Region) -> Bools:
         charging = np.abs(branches.b[graph.lead]) / 2 * np.maximum(region.u[1], w[1, graph.t])
         reach = (power + loss + charging)[graph.pair] * graph.length[graph.pair] / np.abs(branches.z)
         alike = branches.tau == branches.tau[graph.lead][graph.pair]
-        watched[watch.RATING] = (reach > branches.rate) | ~alike
+        watched[screening.RATING] = (reach > branches.rate) | ~alike
     return watched

@@ -11,14 +11,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from strongopf import conic
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
+from strongopf._support.workers import Workers
 from strongopf.methods.ladder.node import Model, Node
 from strongopf.methods.ladder.starts import try_start
 from strongopf.methods.ladder.tightening import SIGNS, Task, tighten
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess
-from strongopf.relax.region import PADDING, Region
-from strongopf.workers import Workers
+from strongopf.relax.bounds.region import PADDING, Region
 
 #: Ends that each worker tightens in a round: about twice the time of building and solving the node.
 ENDS_PER_ROUND = 64

@@ -3,10 +3,10 @@
 import numpy as np
 
 from strongopf.local import ipopt
-from strongopf.local.dispatch import Point
 from strongopf.methods.descending import descent
 from strongopf.methods.run import Run
-from strongopf.network import watch
+from strongopf.network import screening
+from strongopf.network.dispatch import Point
 
 #: A dispatch that is cheaper by less than this share is the same optimum, found again.
 SAME_OPTIMUM = 1e-6
@@ -21,7 +21,7 @@ def try_start(run: Run, start: Point) -> bool:
         run.count("newton", steps.iterations)
         if found is None and before is None:
             search = ipopt.Search(deadline=run.deadline)
-            found = search.run(run.network, start, watch.everything(run.network))
+            found = search.run(run.network, start, screening.everything(run.network))
             run.count("ipopt", search.iterations)
         run.offer_dispatch(found)
     return found is not None and (

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from strongopf.arrays import Floats, Ints
+from strongopf._support.arrays import Floats, Ints
+from strongopf._support.workers import Workers
 from strongopf.conic.extremes import Extremes, cut_off
 from strongopf.methods.ladder.node import Model, Node
-from strongopf.relax.region import PADDING, Region
-from strongopf.workers import Workers
+from strongopf.relax.bounds.region import PADDING, Region
 
 #: Both ends of a quantity, as lower bounds: on the quantity, and on its negative.
 SIGNS = np.array([[1.0], [-1.0]])

@@ -1,0 +1,1 @@
+"""Tools that know nothing of power systems: arrays, files, worker processes, signals, figures as text."""

@@ -1,0 +1,1 @@
+"""What makes a case valid, and the warnings about a valid one."""

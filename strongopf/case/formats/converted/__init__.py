@@ -1,0 +1,1 @@
+"""The formats that powerio parses for us: PSS/E and Egret."""

@@ -1,0 +1,1 @@
+"""MATPOWER's struct, and its `.m` and `.mat` files."""

@@ -1,0 +1,1 @@
+"""Ranges of the variables, true at every feasible point."""

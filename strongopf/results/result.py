@@ -1,0 +1,150 @@
+"""The answer, in the user's units and the file's row order."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from strongopf._support import number_text
+from strongopf._support.files import PathLike, check_writable, write_atomically
+from strongopf.case import Case, Ignored, Source
+from strongopf.certify.certificate import Certificate
+from strongopf.conflict import Conflict
+from strongopf.errors import InputError, MissingExtraError
+from strongopf.options import Round, gap_percent
+from strongopf.results.tables import PLACES, Table, solved_case
+
+FORMAT = 1
+TABLES = ("bus", "gen", "branch", "dcline")
+ROUND = ("stage", "lower_bound", "upper_bound", "cuts", "seconds")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """A checked dispatch and a proved bound. A figure that does not exist is None, or NaN in a table."""
+
+    status: str  #: `optimal`, `feasible`, `bounded`, `infeasible` or `unknown`
+    method: str
+    flow_limit: str
+    objective: str
+    upper_bound: float | None  #: the cost of the dispatch
+    lower_bound: float | None  #: no feasible dispatch costs less
+    certified_bound: float | None  #: what `verify` proves from `certificate`; some methods prove more
+    max_violation: float | None  #: of any equation or limit by the dispatch, per unit
+    stopped: str | None  #: `time limit`, `callback` or `interrupt`, if the method did not run to its end
+    seconds: dict[str, float]  #: `total`, and each stage
+    iterations: dict[str, int]  #: by solver
+    rounds: tuple[Round, ...]
+    notes: tuple[str, ...]  #: fallbacks, and what the case's reader assumed or ignored
+    bus: Table
+    gen: Table
+    branch: Table
+    dcline: Table
+    certificate: Certificate | None
+    case: Case = field(repr=False)
+    conflict: Conflict | None = None  #: why there is no dispatch, if the status is `infeasible`
+    zero_tolerance: float = 0.0  #: a cost and a bound that are both this near to zero have no gap
+    ignored: tuple[Ignored, ...] = ()  #: what the input holds and the model leaves out
+
+    @classmethod
+    def load(
+        cls, path: PathLike, case: Source | None = None, certificate: Certificate | PathLike | None = None
+    ) -> "Result":
+        """Read what `save` wrote. The file holds neither the case nor the certificate.
+
+        `solved_case` and `report` need the `case` that was solved. Without it, `case` has only its name.
+        Nothing is proved again: that is the work of `verify`.
+        """
+        from strongopf.results.result_file import read_fields
+
+        return cls(**read_fields(path, case, certificate))
+
+    @property
+    def format(self) -> int:
+        return FORMAT
+
+    @property
+    def gap_percent(self) -> float | None:
+        return gap_percent(self.upper_bound, self.lower_bound, self.zero_tolerance)
+
+    def solved_case(self) -> Case:
+        """The case with the dispatch and its multipliers in MATPOWER's columns."""
+        if self.upper_bound is None:
+            raise InputError(f"{self.case.source}: there is no solved case, as the status is {self.status}")
+        return solved_case(self.case, self.bus, self.gen, self.branch, self.dcline)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON result, as plain Python."""
+        scalars = (
+            "format status method flow_limit objective upper_bound lower_bound certified_bound gap_percent"
+        )
+        return {
+            **{name: getattr(self, name) for name in (*scalars.split(), "max_violation", "stopped")},
+            "zero_tolerance": self.zero_tolerance,
+            "case": self.case.name,
+            "seconds": dict(self.seconds),
+            "iterations": dict(self.iterations),
+            "rounds": [{name: getattr(each, name) for name in ROUND} for each in self.rounds],
+            "notes": list(self.notes),
+            "ignored": [each.to_dict() for each in self.ignored],
+            "conflict": self.conflict.to_dict() if self.conflict else None,
+            **{name: _plain(getattr(self, name)) for name in TABLES},
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False) + "\n"
+
+    def save(self, path: PathLike) -> None:
+        """Write the JSON result, atomically."""
+        write_atomically(path, self.to_json())
+
+    def report(self, path: PathLike) -> None:
+        """Write the report, one HTML file that needs no network, atomically."""
+        from strongopf.report import render
+
+        check_writable(path)
+        write_atomically(path, render(self))
+
+    def to_pandas(self) -> dict[str, Any]:
+        """DataFrames of `bus`, `gen`, `branch` and `dcline`, in the file's row order, and of `rounds`.
+
+        Rows that a reader added, such as auxiliary buses, are left out, and a branch's end at such a bus is
+        empty. The index is the row in the case.
+        """
+        try:
+            import pandas
+        except ImportError as cause:
+            raise MissingExtraError("to_pandas needs pandas: pip install pandas") from cause
+        frames = {name: pandas.DataFrame(getattr(self, name)) for name in TABLES}
+        if self.case.bus_names is not None:
+            frames["bus"].insert(1, "name", self.case.bus_names)
+        if "label" in self.bus:
+            own = frames["bus"].id[frames["bus"].label.notna()]
+            for name in TABLES[1:]:
+                for key in PLACES[name]:
+                    if not (known := frames[name][key].isin(own)).all():
+                        frames[name][key] = frames[name][key].astype("Int64").where(known)
+        frames = {
+            name: each[each.label.notna()] if "label" in each else each for name, each in frames.items()
+        }
+        columns = "stage", "lower_bound", "upper_bound", "gap_percent", "cuts", "seconds"
+        rounds = pandas.DataFrame({name: [getattr(each, name) for each in self.rounds] for name in columns})
+        return frames | {"rounds": rounds.astype(dict.fromkeys(columns[1:4], float))}
+
+    def __repr__(self) -> str:
+        shown = (
+            (number_text.cost, self.upper_bound),
+            (number_text.bound, self.lower_bound),
+            (number_text.gap, self.gap_percent),
+        )
+        parts = [f"{text.__name__} {text(value)}" for text, value in shown if value is not None]
+        parts += [f"ignoring {each}" for each in self.ignored]
+        parts += [f"stopped by the {self.stopped}"] if self.stopped else []
+        summary = ", ".join([self.status, *parts, f"{self.seconds['total']:.2f} s"])
+        return f"<Result of {self.method} on {self.case.name}: {summary}>"
+
+
+def _plain(table: Table) -> dict[str, list[Any]]:
+    """NaN, the one value that differs from itself, becomes None."""
+    return {name: np.where(column != column, None, column).tolist() for name, column in table.items()}  # type: ignore[call-overload]

@@ -1,0 +1,218 @@
+"""Reads the JSON that `Result.save` writes."""
+
+import json
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn, TypeVar, cast
+
+import numpy as np
+
+from strongopf._support.files import PathLike, decode_text, read_bytes
+from strongopf.case import Case, Ignored, Source, load
+from strongopf.certify.certificate import Certificate
+from strongopf.conflict import Conflict, Item
+from strongopf.errors import InputError
+from strongopf.network import FLOW_LIMITS, OBJECTIVES
+from strongopf.options import Round
+from strongopf.results.tables import COLUMNS, PLACES, Table
+
+Value = TypeVar("Value")
+
+FORMATS = (1,)
+#: Some twenty times the result of a 70,000-bus grid.
+LARGEST_FILE = 2**30
+STATUSES = ("optimal", "feasible", "bounded", "infeasible", "unknown")
+
+
+def read_fields(
+    path: PathLike, case: Source | None, certificate: Certificate | PathLike | None
+) -> dict[str, Any]:
+    """The arguments of `Result`. Keys that it does not know are passed over."""
+    stored = _Object(_parse(path), f"{path}: ")
+    tables = {name: _table(stored.object(name), name) for name in COLUMNS}
+    seconds, iterations = stored.object("seconds"), stored.object("iterations")
+    # Format 1 has gained keys, so a file may lack `zero_tolerance` and `ignored`.
+    zero_tolerance = stored.number("zero_tolerance") if "zero_tolerance" in stored.data else 0.0
+    fields: dict[str, Any] = {
+        "status": stored.choice("status", STATUSES),
+        "method": stored.get("method", str),
+        "flow_limit": stored.choice("flow_limit", FLOW_LIMITS),
+        "objective": stored.choice("objective", OBJECTIVES),
+        **{
+            key: stored.figure(key)
+            for key in ("upper_bound", "lower_bound", "certified_bound", "max_violation")
+        },
+        "stopped": stored.optional("stopped", str),
+        "seconds": {key: seconds.number(key) for key in ("total", *seconds.data)},
+        "iterations": {key: iterations.get(key, int) for key in iterations.data},
+        "rounds": stored.each("rounds", lambda each: _round(each, zero_tolerance)),
+        "notes": tuple(stored.items("notes", str)),
+        "conflict": None if stored.data.get("conflict") is None else _conflict(stored.object("conflict")),
+        "zero_tolerance": zero_tolerance,
+        "ignored": stored.each("ignored", _ignored) if "ignored" in stored.data else (),
+    }
+    if case is None:
+        fields["case"] = AbsentCase(stored.get("case", str), str(path))
+    else:
+        fields["case"] = case = load(case)
+        _check_fit(path, case, tables)
+    if certificate is not None and not isinstance(certificate, Certificate):
+        certificate = Certificate.load(certificate)
+    return fields | tables | {"certificate": certificate}
+
+
+class AbsentCase:
+    """Stands for the case of a result that was loaded without it. The file holds only its name."""
+
+    bus_names = None
+
+    def __init__(self, name: str, source: str) -> None:
+        self.name, self.source = name, source
+
+    def __getattr__(self, attribute: str) -> NoReturn:
+        if attribute.startswith("_"):  # as pickle and notebooks ask
+            raise AttributeError(attribute)
+        raise InputError(f"{self.source}: a result file does not hold its case; use Result.load(path, case)")
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}: not loaded>"
+
+
+class _Object:
+    """A JSON object whose values are checked as they are taken. `place` begins each message."""
+
+    def __init__(self, data: dict[str, Any], place: str) -> None:
+        self.data, self.place = data, place
+
+    def refuse(self, key: str, wanted: str) -> InputError:
+        fault = f"must be {wanted}" if key in self.data else "is missing"
+        return InputError(f"{self.place}{key} {fault}. The file is damaged: write it again with --json")
+
+    def get(self, key: str, kind: type[Value]) -> Value:
+        if type(value := self.data.get(key)) is not kind:
+            raise self.refuse(key, _WORDS[kind])
+        return value
+
+    def optional(self, key: str, kind: type[Value]) -> Value | None:
+        return None if self.data.get(key, ...) is None else self.get(key, kind)
+
+    def choice(self, key: str, choices: Iterable[str]) -> str:
+        if self.get(key, str) not in choices:
+            raise self.refuse(key, f"one of {', '.join(choices)}")
+        return self.get(key, str)
+
+    def number(self, key: str) -> float:
+        if not _is_number(value := self.data.get(key)):
+            raise self.refuse(key, "a number")
+        return float(cast(float, value))
+
+    def figure(self, key: str) -> float | None:
+        return None if self.data.get(key, ...) is None else self.number(key)
+
+    def items(self, key: str, kind: type[Value]) -> list[Value]:
+        values = self.get(key, list)
+        too_large = any(type(each) is int and abs(each) >= 2**63 for each in values)
+        if too_large or not all(type(each) is kind for each in values):
+            raise self.refuse(key, f"a list, with {_WORDS[kind]} in each place")
+        return values
+
+    def figures(self, key: str) -> list[float]:
+        values = self.get(key, list)
+        if not all(each is None or _is_number(each) for each in values):
+            raise self.refuse(key, "a list of numbers")
+        return [math.nan if each is None else float(each) for each in values]
+
+    def object(self, key: str) -> "_Object":
+        return _Object(self.get(key, dict), f"{self.place}{key}.")
+
+    def each(self, key: str, read: Callable[["_Object"], Value]) -> tuple[Value, ...]:
+        entries = enumerate(self.items(key, dict))
+        return tuple(read(_Object(entry, f"{self.place}{key}[{k}].")) for k, entry in entries)
+
+
+_WORDS: dict[type, str] = {
+    str: "text",
+    int: "a whole number",
+    bool: "true or false",
+    list: "a list",
+    dict: "an object",
+}
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e308
+
+
+def _parse(path: PathLike) -> dict[str, Any]:
+    text, guessed = decode_text(read_bytes(path, LARGEST_FILE), str(path))
+    if guessed:
+        raise InputError(f"{path}: is not Unicode text, so names in it cannot be read; save it as UTF-8")
+    try:
+        data = json.loads(text)
+    except json.JSONDecodeError as error:
+        place = f"{path}:{error.lineno}:{error.colno}"
+        raise InputError(f"{place}: not JSON ({error.msg}); the file is damaged or cut off") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: not a result: its nesting or its numbers are far too large") from None
+    if not (isinstance(data, dict) and "method" in data and "format" in data):
+        raise InputError(f"{path}: not a strongopf result; `strongopf solve CASE --json FILE` writes one")
+    if _Object(data, f"{path}: ").get("format", int) not in FORMATS:
+        raise InputError(
+            f"{path}: format {data['format']!r:.20} is not one that this release reads; upgrade it"
+        )
+    return data
+
+
+def _table(stored: _Object, name: str) -> Table:
+    table = Table({key: np.array(stored.items(key, int), np.int64) for key in PLACES[name]})
+    if "label" in stored.data:
+        labels = stored.get("label", list)
+        if not all(each is None or isinstance(each, str) for each in labels):
+            raise stored.refuse("label", "a list of names")
+        table["label"] = np.array(labels, object)
+    table.update({key: np.array(stored.figures(key), float) for key in COLUMNS[name]})
+    first = next(iter(table))
+    for key, column in table.items():
+        if len(column) != len(table[first]):
+            raise stored.refuse(key, f"as long as {first}")
+    return table
+
+
+def _round(stored: _Object, zero_tolerance: float) -> Round:
+    bounds = stored.figure("lower_bound"), stored.figure("upper_bound")
+    cuts, seconds = stored.get("cuts", int), stored.number("seconds")
+    return Round(stored.get("stage", str), *bounds, cuts, seconds, zero_tolerance=zero_tolerance)
+
+
+def _ignored(stored: _Object) -> Ignored:
+    return Ignored(stored.get("kind", str), stored.get("count", int), stored.get("carries_power", bool))
+
+
+def _conflict(stored: _Object) -> Conflict:
+    shed = stored.object("shed_mw_by_bus")
+    buses, amounts = shed.items("id", int), shed.figures("shed_mw")
+    if len(buses) != len(amounts):
+        raise shed.refuse("shed_mw", "as long as id")
+    return Conflict(
+        summary=stored.get("summary", str),
+        items=stored.each("items", _item),
+        shed_mw_at_least=stored.figure("shed_mw_at_least"),
+        shed_mw_enough=stored.figure("shed_mw_enough"),
+        shedding_helps=stored.optional("shedding_helps", bool),
+        shed_mw_by_bus=dict(zip(buses, amounts, strict=True)),
+        behind=stored.each("behind", _item) if "behind" in stored.data else (),
+    )
+
+
+def _item(stored: _Object) -> Item:
+    kind, place, sentence = (stored.get(key, str) for key in ("kind", "place", "sentence"))
+    table, rows = stored.choice("table", COLUMNS), tuple(stored.items("rows", int))
+    return Item(kind, place, sentence, stored.number("share"), table, rows)
+
+
+def _check_fit(path: PathLike, case: Case, tables: dict[str, Table]) -> None:
+    for name, places in PLACES.items():
+        if not all(
+            np.array_equal(tables[name][key], getattr(case, name)[:, at]) for key, at in places.items()
+        ):
+            raise InputError(f"{path}: is not a result of {case.source}, whose {name} table has other rows")
