@@ -124,7 +124,7 @@ def _conflict(case: Case, run: Run) -> Conflict | None:
 
 def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None) -> Result:
     network, dispatch = run.network, run.dispatch
-    if run.proof is None and run.lower_bound < np.inf:
+    if run.lower_bound < np.inf and (run.proof is None or run.certified_bound < 0):
         run.offer_multipliers({})  # every unit at its cheapest: weak, but a proof
     status, notes = _status(run), [*case.warnings, *run.notes]
     if status == "infeasible" and (doubt := _doubt(case)):

@@ -32,6 +32,7 @@ def descend(
     if steps.out_of_time:
         run.deadline = -np.inf  # there was no time for one more iteration, let alone another stage
     if found is None or not found.converged:
+        run.astray = steps.reached
         return None
     if run.options.dispatch:
         run.record(stage)

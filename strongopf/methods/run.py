@@ -14,7 +14,7 @@ import numpy as np
 from strongopf.certify.proof import Proof
 from strongopf.certify.repair import Repair
 from strongopf.network import Multipliers, Network
-from strongopf.network.dispatch import Dispatch
+from strongopf.network.dispatch import Dispatch, Iterate
 from strongopf.network.equations import FEASIBILITY_TOLERANCE
 from strongopf.newton.layout import Layout
 from strongopf.newton.low_rank import Factor
@@ -51,6 +51,7 @@ class Run:
         self.proof: Proof | None = None  #: the best that can be exported
         self.certified_bound = -np.inf  #: what `proof` proves
         self.factor: Factor | None = None  #: where the steps on the semidefinite relaxation ended
+        self.astray: Iterate | None = None  #: where the last failed try at a dispatch ended
         self.rounds: list[Round] = []
         self.seconds: dict[str, float] = {}
         self.iterations: dict[str, int] = {}

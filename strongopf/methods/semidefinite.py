@@ -2,13 +2,14 @@
 
 import logging
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from strongopf.methods.run import Finished, Run
 from strongopf.network import Multipliers
 from strongopf.network.dispatch import Dispatch
-from strongopf.newton.low_rank import Ascent, Factor
+from strongopf.newton.low_rank import FIRST_SHIFT, Ascent, Factor
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,8 @@ PATIENCE, MISSES, LAST_MISSES = 20, 2, 5
 NEARLY = 10
 #: The steps stop this many times their own length before the deadline, to leave time for a last proof.
 STEPS_IN_HAND = 4
+#: The steps begin again if the mean price has fallen this many times.
+FALLEN = 10
 
 #: A smaller gap than this, in percent, is not worth a solve with the angles of each cycle.
 SMALLEST_ANGLE_GAP = 0.02
@@ -41,22 +44,41 @@ def relax(
 ) -> bool:
     """Prove what the relaxation allows, and say whether that is about all that it can prove.
 
-    The steps begin at `start`, or else at the local optimum, or else at nothing. However they end, the run
-    is offered what the best of them proves.
+    The steps begin at `start`, or else at the local optimum, or else where the try for one went astray.
+    However they end, the run is offered what the best of them proves.
     """
-    network = run.network
     with run.stage(STAGE), np.errstate(all="ignore"):
-        if start is None:
-            start = Factor.near(network, local, local.multipliers(network)) if local else Factor.cold(network)
-        ascent = Ascent(network, run.layout, start, barrier, run.options.jobs or 1)
-        steps = _Steps(run, ascent, local.cost if local else None)
-        try:
-            steps.climb()
-        except (Finished, KeyboardInterrupt):
-            steps.finish()
-            raise
-        steps.finish()
+        start = start or _start(run, local)
+        settled = run.lower_bound < np.inf and _climb(run, local, start, barrier)
+        if local is None and run.lower_bound < np.inf and run.factor and start.multipliers:
+            # Runaway prices came back down, so the steps' margins were sized for prices far too high.
+            prices = (np.abs(each.multipliers["p"]).mean() for each in (start, run.factor))
+            if next(prices) > FALLEN * next(prices) and run.deadline > -np.inf:
+                settled = _climb(run, None, replace(run.factor, shift=FIRST_SHIFT), None)
     run.record(STAGE)
+    return settled
+
+
+def _start(run: Run, local: Dispatch | None) -> Factor:
+    """Multipliers that ran away point to the conflict, and often prove it as they are."""
+    network, point = run.network, local or run.astray
+    if point is None or not np.isfinite(point.row_duals.sum() + point.v.sum()):
+        return Factor.cold(network)
+    multipliers = point.multipliers(network)
+    if local is None:
+        run.offer_multipliers(multipliers, ray=True)
+    return Factor.near(network, point, multipliers)
+
+
+def _climb(run: Run, local: Dispatch | None, start: Factor, barrier: float | None) -> bool:
+    ascent = Ascent(run.network, run.layout, start, barrier, run.options.jobs or 1)
+    steps = _Steps(run, ascent, local.cost if local else None)
+    try:
+        steps.climb()
+    except (Finished, KeyboardInterrupt):
+        steps.finish()
+        raise
+    steps.finish()
     return bool(steps.shortfall < NEARLY * steps.tolerance)
 
 

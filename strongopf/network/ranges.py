@@ -6,12 +6,14 @@ from strongopf._support.arrays import Bools, Floats
 from strongopf.network.model import Controls, Network
 from strongopf.network.ties import group_caps, is_tie
 
-#: Each pass carries the law one branch further. A fixed count keeps the caps the same everywhere.
-KIRCHHOFF_PASSES = 6
+#: Each pass carries the law one branch further. After the first few, they go on only while a cap of an
+#: unrated branch falls to under half, as along a feeder.
+KIRCHHOFF_PASSES, MOST_PASSES = 6, 500
 #: Relative widening at each step: far above the rounding in it, far below anything that matters.
 OUTWARD = 1e-11
-#: An idle spur's true cap is zero, which would leave a cone program no interior.
-SMALLEST_CAP = 0.03
+#: An idle spur's true cap is zero, which would leave a cone program no interior. So a cap is at least
+#: this current, or the one that causes this drop in voltage, whichever is less.
+SMALLEST_CAP, SMALLEST_DROP = 0.03, 0.01
 
 
 def current_caps(network: Network) -> Floats:
@@ -37,17 +39,20 @@ def current_caps(network: Network) -> Floats:
     low, high = (network.supply(limit) - network.demand for limit in (controls.lower, controls.upper))
     sizes = np.maximum(np.abs(low), np.abs(high)) + OUTWARD * np.abs(network.demand)
     injected = np.hypot(sizes[:n], sizes[n:]) / lowest + np.abs(buses.shunt) * buses.vmax
-    for _ in range(KIRCHHOFF_PASSES):
+    for done in range(1, MOST_PASSES):
         entering = (caps + charging) / ratio
         total = (injected + np.bincount(ends.ravel(), entering.ravel(), n)) * (1 + OUTWARD)
-        caps = np.minimum(caps, ((total[ends] - entering) * ratio + charging).min(axis=0))
+        before, caps = caps, np.minimum(caps, ((total[ends] - entering) * ratio + charging).min(axis=0))
+        if done >= KIRCHHOFF_PASSES and not ((2 * caps < before) & np.isinf(branches.rate)).any():
+            break
     if (ties := is_tie(branches)).any():
         plain = ties & (branches.tau == 1) & (branches.z.real >= 0) & (branches.z.imag >= 0)
         # Closed switches may share a flow in any way, so they may be taken to share it as their `z` would.
         for group in plain & (branches.true_z == 0), plain & (branches.true_z != 0):
             shared = group_caps(branches, group, injected, (caps + charging) / ratio, charging)
             caps = np.minimum(caps, shared * (1 + OUTWARD))
-    return np.asarray(np.maximum(caps * (1 + OUTWARD), SMALLEST_CAP))
+    smallest = np.minimum(SMALLEST_CAP, SMALLEST_DROP / np.abs(branches.z))
+    return np.asarray(np.maximum(caps * (1 + OUTWARD), smallest))
 
 
 def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:

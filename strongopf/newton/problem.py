@@ -12,6 +12,8 @@ from strongopf.newton.layout import Layout
 
 #: A step treats each limit as a spring this soft. Stiffer rows would round the rest of the matrix away.
 ROW_SOFTNESS, BOUND_SOFTNESS = 1e-6, 1e-8
+#: A row on a tie is softer still, by this times the square of its admittance.
+TIE_SOFTNESS = 3e-16
 #: Springs that hold still: a fixed voltage at rank 1, and one row of V in each island, as V·Q is as good
 #: as V for any unitary Q.
 RIGID, STEADY = 1e40, 1e4
@@ -137,6 +139,8 @@ class Problem:
         self.subject = np.concatenate([*subjects, 2 * rated, 2 * rated + 1, highs, lows])
         self.limit = np.concatenate([*limits, rate[rated], rate[rated], high[highs], low[lows]])
         self.softness = np.full(len(self.limit), ROW_SOFTNESS)
+        on = np.concatenate([*subjects, rated, rated])
+        self.softness[: len(on)] = np.maximum(ROW_SOFTNESS, TIE_SOFTNESS / self.length[on] ** 2)
         if not self.relaxed:
             self.softness[self.simple][self.subject[self.simple] < len(low) - len(order)] = BOUND_SOFTNESS
 

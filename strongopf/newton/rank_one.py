@@ -29,8 +29,9 @@ BROKEN_BARRIER = 1e-2
 LATE_BARRIER = 1e-5
 #: The steps have stalled if this many in a row, put together, went less than this share of one.
 STALLED_STEPS, STALLED_SHARE = 8, 0.05
-#: So high a barrier means that the multipliers are running away, as they do if there is no dispatch.
-DIVERGED = 1e6
+#: If there is no dispatch, the multipliers run away: the Lagrangian passes this many times the cost
+#: and the loads' bill. It may do so harmlessly in the first steps.
+RUNAWAY, FIRST_STEPS = 100, 5
 
 
 def unit_price(network: Network) -> float:
@@ -93,6 +94,7 @@ class Descent:
     def _descend(self, stepper: Stepper) -> bool:
         constant, count = self.network.controls.constant / stepper.problem.price, max(len(stepper.at.z), 1)
         last, late, lengths = time.monotonic(), 0, list[float]()
+        bill = 1 + float(np.abs(self.network.buses.load.real).sum())
         for _ in range(self.most_iterations):
             now = stepper.engine.progress
             log.debug("rank 1: %s", now)
@@ -104,7 +106,8 @@ class Descent:
             before, last = last, time.monotonic()
             self.out_of_time = 2 * last - before >= self.deadline
             stalled = len(lengths) >= STALLED_STEPS and sum(lengths[-STALLED_STEPS:]) < STALLED_SHARE
-            if self.out_of_time or stalled or not now["barrier"] < DIVERGED:
+            runaway = not now["value"] - now["cost"] < RUNAWAY * (abs(now["cost"]) + bill)
+            if self.out_of_time or stalled or (runaway and len(lengths) > FIRST_STEPS):
                 return False
             if not stepper.advance(least_barrier=enough / 2, second_order=now["barrier"] < LATE_BARRIER):
                 return False
