@@ -135,7 +135,7 @@ def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None)
     with run.timing("result"):
         certificate = None
         if run.lower_bound == np.inf > run.certified_bound:
-            notes.append("the proof of infeasibility rests on steps that a certificate cannot carry")
+            notes.append("the proof of infeasibility uses steps that a certificate cannot carry")
         elif run.proof is not None:
             certificate = Certificate.of(network, run.proof.multipliers, len(case.bus), len(case.branch))
         tables = tabulate(case, network, dispatch)

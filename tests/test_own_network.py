@@ -155,7 +155,7 @@ def test_the_report_has_the_users_names_and_no_auxiliary_bus():
 
 def test_a_limit_on_real_and_reactive_flow_is_named_where_it_binds():
     case = load(CASES / "reported/powermodels_current_rating.json")
-    assert "sits on 1 branch flow limit" in render(solve(case))
+    assert "reaches 1 branch flow limit" in render(solve(case))
     gen = case.gen.copy()
     gen[1, col.PMAX] = 100
     sentences = [item.sentence for item in solve(case.replace(gen=gen)).conflict.items]

@@ -33,8 +33,8 @@ def doubt(ignored: Sequence[Ignored]) -> str | None:
     if not powered:
         return None
     return (
-        "the modelled part of the network has no dispatch, but the whole may have one, since equipment that"
-        f" could carry power is ignored: {listed(powered)}"
+        "the modelled part of the network has no dispatch, but the whole network may have one, because"
+        f" equipment that could carry power is ignored: {listed(powered)}"
     )
 
 

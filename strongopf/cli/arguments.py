@@ -16,15 +16,15 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
         "--flow-limit",
         metavar="KIND",
         help="what a rating limits: apparent or real power, current, or voltage difference"
-        " (default: as the case's source has it, which for MATPOWER is apparent)",
+        " (default: apparent for MATPOWER, current for pandapower)",
     )
     group.add_argument("--objective", default="cost", metavar="WHAT", help="cost (default) or losses")
     group.add_argument(
         "--load-box",
         action=argparse.BooleanOptionalAction,
-        help="whether dispatchable loads have a free power factor (default: as the case's source has it)",
+        help="whether the power factor of a dispatchable load may change (default: depends on the format)",
     )
-    group.add_argument("--encoding", help="of a case file that is neither Unicode nor Windows-1252")
+    group.add_argument("--encoding", help="of the case file, if it is neither Unicode nor Windows-1252")
 
 
 def load_case(source: str, arguments: argparse.Namespace) -> "Case":

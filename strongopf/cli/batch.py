@@ -42,19 +42,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("outputs").add_argument
     add("--out", type=destination, required=True, metavar="RESULTS.csv", help="if it exists, it is resumed")
-    add("--save", type=destination, metavar="FOLDER", help="each dispatch, certificate and changed case")
+    add("--save", type=destination, metavar="FOLDER", help="also write each dispatch and certificate")
     add = parser.add_argument_group("the work").add_argument
     add("--jobs", type=int, metavar="N", help="worker processes (default: one for each processor)")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask scheduler, to run on its workers")
+    add("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
     add("--time-limit", type=float, metavar="SECONDS", help="for each scenario")
-    add("--gap-growth", type=float, metavar="POINTS", help="that calls for a new certificate (default 0.02)")
+    add("--gap-growth", type=float, metavar="POINTS", help="allowed before a new proof (default 0.02)")
     add("--solver", metavar="S", help="for cone programs: ecos (default), scs or clarabel")
-    add = parser.add_argument_group("a scenario file that leaves doubt").add_argument
+    add = parser.add_argument_group("if the scenario file is not clear").add_argument
     add("--decimal", choices=("point", "comma"), help="its decimal mark")
     add("--csv-encoding", metavar="ENCODING", help="if neither Unicode nor Windows-1252")
     add = parser.add_argument_group("random scenarios, without a file").add_argument
     add("--count", type=int, metavar="N", help="how many (default 10)")
-    add("--spread", dest="spread_percent", type=float, metavar="PERCENT", help="of each load (default 5)")
+    add("--spread", dest="spread_percent", type=float, metavar="PERCENT", help="load change (default 5)")
     add("--seed", type=int, metavar="N", help="default 0")
     add_problem(parser)
 
@@ -72,7 +72,7 @@ def execute(arguments: argparse.Namespace) -> int:
             with _progress() as (callback, start):
                 outcomes = run_batch(case, scenarios, out=arguments.out, callback=callback, **options)
         except KeyboardInterrupt:
-            complain(f"interrupted; {arguments.out} keeps what is done, and the same command resumes")
+            complain(f"interrupted; {arguments.out} has the finished rows, and the same command resumes")
             return exits.INTERRUPTED
     errors = [outcome for outcome in outcomes if outcome.status == "error"]
     show(_summary(case, outcomes, start[0].done, time.monotonic() - began, arguments), sys.stdout)

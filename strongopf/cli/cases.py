@@ -7,7 +7,9 @@ from strongopf.cli.terminal import complain, printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("text", nargs="?", default="", metavar="TEXT", help="list only names that hold this")
+    parser.add_argument(
+        "text", nargs="?", default="", metavar="TEXT", help="list only names that contain this"
+    )
 
 
 def execute(arguments: argparse.Namespace) -> int:

@@ -26,8 +26,8 @@ TITLES = ("case", "method", "cost", "bound", "certified", "gap", "time", "status
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s CASE [CASE ...] [--methods M [M ...]] [options]"
     parser.epilog = (
-        "Each gap is measured from the best dispatch found on that case: so far on the screen, and by"
-        " any of the methods in a CSV file."
+        "Each gap is measured from the cheapest dispatch of its case. On the screen, that is the cheapest"
+        " so far. In a CSV file, it is the cheapest that any of the methods found."
     )
     add = parser.add_argument
     add("cases", nargs="+", metavar="CASE", help=CASE_HELP)
@@ -46,9 +46,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--solver", metavar="S", help="for cone programs: ecos (default), scs or clarabel")
     add("--time-limit", type=float, metavar="SECONDS", help="for each method on each case")
-    add("--jobs", type=int, metavar="N", help="worker processes for separation and tightening")
-    add("--rounds", type=int, metavar="N", help="of cutting planes (default 5)")
-    add("--radius", type=int, metavar="N", help="of bound tightening (default 2)")
+    add("--jobs", type=int, metavar="N", help="use up to this many cores (default 1)")
+    add("--rounds", type=int, metavar="N", help="rounds of cuts in the paper's methods (default 5)")
+    add("--radius", type=int, metavar="N", help="radius of the paper's bound tightening (default 2)")
     add_problem(parser)
 
 

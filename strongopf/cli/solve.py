@@ -24,20 +24,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "exit code: 0 solved, 2 bad input, 3 proved infeasible, 4 no dispatch found, 130 Ctrl-C"
     parser.add_argument("case", metavar="CASE", help=CASE_HELP)
     add = parser.add_argument_group("the method").add_argument
-    add("--method", metavar="M", help="strong (default), socp, ssdp, socpa, s34a, sdp, qc and others")
+    add("--method", metavar="M", help="strong (default), triangles, socp, ssdp, s34a, sdp, qc and others")
     add("--solver", metavar="S", help="for cone programs: ecos (default), scs or clarabel")
-    add("--gap", type=float, metavar="PERCENT", help="go on until the gap is at most this")
-    add("--time-limit", type=float, metavar="SECONDS", help="return the best so far after this long")
-    add("--jobs", type=int, metavar="N", help="worker processes for separation and tightening")
+    add("--gap", type=float, metavar="PERCENT", help="continue until the gap is this small")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop after this time, with the best so far")
+    add("--jobs", type=int, metavar="N", help="use up to this many cores (default 1)")
     add("--no-dispatch", dest="dispatch", action="store_false", help="prove a bound and look for no dispatch")
-    add("--rounds", type=int, metavar="N", help="of cutting planes in the paper's methods (default 5)")
-    add("--radius", type=int, metavar="N", help="of the paper's bound tightening (default 2)")
+    add("--rounds", type=int, metavar="N", help="rounds of cuts in the paper's methods (default 5)")
+    add("--radius", type=int, metavar="N", help="radius of the paper's bound tightening (default 2)")
     add_problem(parser)
     add = parser.add_argument_group("outputs").add_argument
     add("--json", type=destination, metavar="FILE", help="the result; - for standard output")
     add("--certificate", type=destination, metavar="FILE", help="the proof, for `strongopf verify`")
     add("--out", type=destination, metavar="SOLVED.m", help="the solved case, as .m, .mat or .json")
-    add("--report", type=destination, metavar="FILE.html", help="a page to look at")
+    add("--report", type=destination, metavar="FILE.html", help="a web page that shows the result")
 
 
 def execute(arguments: argparse.Namespace) -> int:

@@ -18,7 +18,7 @@ STATUSES = {
     "feasible": ("feasible", "bold green"),
     "bounded": ("bounded (no dispatch was asked for)", "bold"),
     "infeasible": ("infeasible: proved to have no dispatch", "bold red"),
-    "unknown": ("unknown: no dispatch was found, and none was proved impossible", "bold yellow"),
+    "unknown": ("unknown: no dispatch was found, but one may exist", "bold yellow"),
 }
 
 

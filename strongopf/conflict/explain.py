@@ -140,12 +140,12 @@ def _summary(network: Network, least: float | None, enough: float | None, helps:
         return "Shedding load cannot help: whatever is shed, the limits still conflict."
     total = amount(np.maximum(network.buses.load.real, 0).sum() * network.base_mva)
     if least is None and enough is None:
-        return "How much load must be shed was not found."
+        return "The amount of load that must be shed was not found."
     proved = (
         f"At least {_rounded(least, up=False)} MW of the {total} MW of load must be shed" if least else ""
     )
     if enough is None:
-        return f"{proved}. That much is not known to be enough."
+        return f"{proved}. It is not known whether that is enough."
     if least is None:
         return f"Shedding {_rounded(enough, up=True)} MW of the {total} MW of load is enough."
     return f"{proved}, and {_rounded(enough, up=True)} MW is enough."

@@ -88,7 +88,7 @@ def fall_back_on_ipopt(run: Run, start: Point, watched: Bools) -> None:
             ):
                 break
     if run.dispatch is not before:
-        run.note("the dispatch is from Ipopt, the fallback, as strongopf's own steps found none")
+        run.note("the dispatch is from Ipopt, the fallback, because strongopf's own solver found none")
     run.record("ipopt")
 
 

@@ -27,8 +27,8 @@ class Limit(NamedTuple):
 class Group(NamedTuple):
     noun: str
     unit: str  #: of a limit's value
-    per: str  #: the easing that a price is for
-    limits: list[Limit]  #: dearest first
+    per: str  #: the widening that a price is for
+    limits: list[Limit]  #: the highest price first
 
 
 def at_limit(value: Floats, limit: Floats) -> Bools:
@@ -58,7 +58,7 @@ def binding_limits(subject: Subject) -> list[Group]:
     voltages, angles, angle = [], [], point.va[branches.f] - point.va[branches.t]
     for side, vm, va in ("min", buses.vmin, branches.angle_min), ("max", buses.vmax, branches.angle_max):
         price = column("bus", f"mu_v{side}") / 100
-        held = at_limit(point.vm, vm) & (~is_fixed(buses.vmin, buses.vmax) | _dearer(subject, side))
+        held = at_limit(point.vm, vm) & (~is_fixed(buses.vmin, buses.vmax) | _priced_side(subject, side))
         voltages += _limits(subject.bus_name, every, side, held, vm, price)
         price = column("branch", f"mu_ang{side}")
         angles += _limits(subject.branch_name, ends, side, at_limit(angle, va), np.degrees(va), price)
@@ -102,7 +102,7 @@ def _boxes(subject: Subject) -> list[Limit]:
     return limits
 
 
-def _dearer(subject: Subject, side: str) -> Bools:
+def _priced_side(subject: Subject, side: str) -> Bools:
     """A voltage held at one value sits on both limits. The one with the price is the one that binds."""
     upward = subject.column("bus", "mu_vmax") >= subject.column("bus", "mu_vmin")
     return np.asarray(upward == (side == "max"))

@@ -40,7 +40,7 @@ def _content(subject: Subject, drawing: Drawing, conflict: Conflict) -> Iterator
 
     yield tag("p.lead", conflict.summary)
     pins = [_place(subject, item) for item in pinned]
-    yield drawing.bubbles("The conflict", shed, "area in proportion to the load shed", pins, buses, branches)
+    yield drawing.bubbles("The conflict", shed, "the area shows the load that is shed", pins, buses, branches)
 
     def listed(title: str, items: Sequence[Item]) -> Html:
         rows = [
@@ -62,8 +62,8 @@ def _content(subject: Subject, drawing: Drawing, conflict: Conflict) -> Iterator
     if conflict.items:
         yield tag(
             "p",
-            "A limit's share is its weight among these limits, for a like easing of each. The limits conflict"
-            " together: easing one may not be enough.",
+            "The share of a limit shows how much it helps to widen that limit, compared with the others."
+            " The limits cause the conflict together, so widening only one may not be enough.",
         )
 
 

@@ -15,7 +15,7 @@ CHECKED = "which “strongopf verify” checks without a solver"
 def cost_section(subject: Subject) -> Html:
     result = subject.result
     question = "What are the losses" if result.objective == "losses" else "What does it cost"
-    stopped = f"The {result.stopped} stopped the solve early. These are the best figures up to then."
+    stopped = f"The {result.stopped} stopped the solve early. These are the best figures found so far."
     progress = closing_chart(subject), _rounds(subject), time_chart(subject)
     return tag(
         "section",
@@ -34,7 +34,7 @@ def _verdict(subject: Subject) -> str:
     result, unit = subject.result, subject.units.total
     verb = "loses" if result.objective == "losses" else "costs"
     if result.status == "infeasible":
-        return "No dispatch meets all the limits. That is proved: it is not a solver giving up."
+        return "No dispatch meets all the limits. This is proved. It is not a failure of the solver."
     if wording.doubt(result.ignored) in result.notes:
         return "The modelled part of the network has no dispatch. The whole network may have one."
     proved = "No bound was proved."
@@ -52,7 +52,7 @@ def _cards(subject: Subject) -> Iterator[Html]:
     for title, value, written, unit in (
         (f"{units.noun} of the dispatch", result.upper_bound, number_text.cost, units.total),
         ("proved lower bound", result.lower_bound, number_text.bound, units.total),
-        ("gap: the most left to save", result.gap_percent, number_text.gap, ""),
+        ("gap: the most that could be saved", result.gap_percent, number_text.gap, ""),
     ):
         if value is not None:
             yield tag("div", tag("span", title), tag("b", written(value)), f" {unit}")
@@ -61,7 +61,8 @@ def _cards(subject: Subject) -> Iterator[Html]:
 def _evidence(subject: Subject) -> Iterator[str]:
     result, certified = subject.result, subject.result.certified_bound
     if result.max_violation is not None:
-        yield f"The dispatch meets the AC equations and every limit to {number(result.max_violation, 2)} p.u."
+        error = number(result.max_violation, 2)
+        yield f"The dispatch meets the AC equations and every limit, with an error of at most {error} p.u."
     if result.certificate is None:
         return
     if certified is not None and result.lower_bound is not None:
@@ -95,5 +96,5 @@ def _rounds(subject: Subject) -> Html:
     return tag(
         "div",
         tag("h3", "Rounds" if step == 1 else f"{len(rows)} of the {len(rounds):,} rounds"),
-        table(("stage", "cuts", "at, s", "bound", "gap"), rows),
+        table(("stage", "cuts", "time, s", "bound", "gap"), rows),
     )

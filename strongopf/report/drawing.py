@@ -81,11 +81,14 @@ class Drawing:
             lines.append(self._lines(style, self.ends[:, rated & (level == k)], width, least=3 * k**2))
             keys.append(key(f"line.{style}", words) if rated.any() else "")
         keys.append(key(f"line.{unrated}", "no rating") if not rated.all() else "")
-        keys.append(tag("span.key", pin(0), f"the dearest {pinned}s") if pins else "")
+        keys.append(tag("span.key", pin(0), f"the most expensive {pinned}s") if pins else "")
 
         own = prices[~subject.auxiliary]
         if np.isnan(prices).any():
-            dots, scale = self._plain_dots(), tag("div", "No prices: the solver stopped before they settled.")
+            dots, scale = (
+                self._plain_dots(),
+                tag("div", "No prices: the solver stopped before they converged."),
+            )
         else:
             classes = price_classes(own)
             shades, scale = classes.of(prices), self._price_legend(classes, own)
@@ -252,7 +255,7 @@ class Drawing:
     def _shapes(self) -> Html:
         direct = key("line.direct", "DC line") if self.subject.dcline_ends.size else ""
         shapes = key("round", "bus"), key("square", "bus with a generator"), direct
-        return tag("div", *shapes, "Places follow from the connections, not from geography.")
+        return tag("div", *shapes, "The drawing shows connections, not geography.")
 
 
 def _paths(style: str, marks: Array, width: float, colour: str | None = None) -> Html:

@@ -25,12 +25,12 @@ from strongopf.network.ranges import control_ranges, current_caps
 
 #: The kinds of term, and what it means that one is large.
 KINDS = {
-    "generation": "At the certificate's prices, a unit would rather produce another amount.",
-    "voltage limits": "A voltage limit is charged for, and not reached.",
-    "ratings": "A rating is charged for, and not reached or reached at another power factor.",
-    "current caps": "The most current that a branch could carry is charged for, and it carries less.",
-    "angle limits": "An angle limit, or a cut made from one, is charged for, and not reached.",
-    "network equations": "At the certificate's prices, other voltages and flows would pay better.",
+    "generation": "At the certificate's prices, a generator would earn more at another output.",
+    "voltage limits": "A voltage limit has a price, but the dispatch does not reach it.",
+    "ratings": "A rating has a price, but the flow is below it or has another power factor.",
+    "current caps": "The highest possible current of a branch has a price, but the branch carries less.",
+    "angle limits": "An angle limit, or a cut made from one, has a price, but is not reached.",
+    "network equations": "At the certificate's prices, other voltages and flows would cost less.",
 }
 
 

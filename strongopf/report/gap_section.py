@@ -18,11 +18,11 @@ NOISE = 1e-5
 SLIGHT = 5e-4
 
 MEANING = (
-    "The certificate puts a price on every bus and every limit. At those prices the gap is a sum of terms,"
-    " none negative, each zero if the dispatch and the certificate agree there. A bus gets its own"
-    " terms, its units' and half of each of its branches'. So a large share shows where the proof is loose at"
-    " this dispatch. It does not show that money can be saved there, the cause may lie some buses away, and"
-    " another certificate would share the gap differently."
+    "The certificate gives a price to every bus and every limit. With those prices, the gap can be written"
+    " as a sum of terms. A term is zero where the dispatch and the certificate agree, and it is never"
+    " negative. Each bus gets its own terms, those of its generators, and half of those of its branches."
+    " A large share shows where the proof is weak. It does not show that money can be saved there. The cause"
+    " may be a few buses away, and another certificate would divide the gap differently."
 )
 
 
@@ -34,18 +34,18 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
     result, network, unit = subject.result, subject.network, subject.units.total
     cost, bound = result.upper_bound, result.lower_bound
     if cost is None or bound is None:
-        yield tag("p.lead", "A gap lies between a dispatch and a bound, and this result does not have both.")
+        yield tag("p.lead", "A gap needs a dispatch and a bound, and this result does not have both.")
         return
     if cost - bound <= NOISE * max(abs(cost), 1e-3) or result.gap_percent == 0:
-        yield tag("p.lead", "None is left to place: what remains is as small as the solvers' tolerances.")
+        yield tag("p.lead", "None is left to show. The gap is within the tolerance of the solver.")
         return
     if result.certificate is None:
-        yield tag("p.lead", "The gap is traced through the certificate, and this result has none.")
+        yield tag("p.lead", "A certificate is needed to locate the gap, and this result has none.")
         return
     proof = prove(network, result.certificate.multipliers(network))
     gap = cost - proof.bound(network)
     if not 0 < gap < np.inf:
-        yield tag("p.lead", "The gap is traced through the certificate, which no longer proves this bound.")
+        yield tag("p.lead", "The gap cannot be located, because the certificate no longer proves this bound.")
         return
     split = split_gap(network, proof, subject.point)
     split = replace(split, parts={kind: _on_own_buses(subject, part) for kind, part in split.parts.items()})
@@ -53,7 +53,9 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
     order = np.argsort(-shares, kind="stable")
     half = int(np.searchsorted(np.cumsum(shares[order].clip(0)), 0.5)) + 1
     if half > len(shares):
-        yield tag("p.lead", f"The gap of {number(gap)} {unit} is mostly the proof's allowance for rounding.")
+        yield tag(
+            "p.lead", f"The gap of {number(gap)} {unit} is mostly the proof's margin for rounding errors."
+        )
         yield _kinds(split, gap, unit)
         return
 
@@ -65,12 +67,12 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
         yield tag(
             "p.warning",
             f"The method narrowed that to {number(cost - bound)} {unit} by steps that a certificate cannot"
-            " carry. What they closed has no place, and is still included below.",
+            " carry. The part that they closed cannot be located, so it is still included below.",
         )
     drawing.details["share of the gap, %"] = (100 * shares).round(2)
     listed = order[: max(int(np.sum(shares >= SLIGHT)), min(OPEN_ROWS, half))].tolist()
     pins = [(bus, bus) for bus in listed[:OPEN_ROWS] if shares[bus] >= FAINT * shares.max()]
-    yield drawing.bubbles("The gap by bus", shares, "area in proportion to the bus's share", pins)
+    yield drawing.bubbles("The gap by bus", shares, "the area shows the bus's share", pins)
     yield tag("p", MEANING)
     rows = [
         row(
@@ -83,7 +85,11 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
         for rank, bus in enumerate(listed[:MOST_ROWS])
     ]
     buses = table(("where", "largest term", unit, "share"), rows, own)
-    yield tag("div.pair", tag("div", tag("h3", "The buses that hold most"), buses), _kinds(split, gap, unit))
+    yield tag(
+        "div.pair",
+        tag("div", tag("h3", "The buses with the largest shares"), buses),
+        _kinds(split, gap, unit),
+    )
 
 
 def _on_own_buses(subject: Subject, terms: Floats) -> Floats:
@@ -100,7 +106,7 @@ def _kinds(split: Split, gap: float, unit: str) -> Html:
     shown = sorted((kind for kind in totals if totals[kind] >= SLIGHT * gap), key=lambda kind: -totals[kind])
     terms = [(kind, KINDS[kind], totals[kind]) for kind in shown]
     rest = split.remainder + sum(total for kind, total in totals.items() if kind not in shown)
-    terms.append(("the rest", "Slight terms, the allowance for rounding and the dispatch's residuals.", rest))
+    terms.append(("the rest", "Small terms, rounding errors, and the tiny mismatches of the dispatch.", rest))
     rows = [
         row(join([kind, tag("small", meaning)]), number(total, 3), f"{total / gap:z.1%}")
         for kind, meaning, total in terms

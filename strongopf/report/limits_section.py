@@ -18,8 +18,8 @@ def limits_section(subject: Subject, drawing: Drawing) -> Html:
     # The first group has the letters: it is the ratings, or failing those the voltages.
     pins = [limit.buses for group in groups[:1] for limit in group.limits[:OPEN_ROWS]]
     meaning = (
-        f"A shadow price is what easing the limit would take off the {subject.units.noun}, at the margin."
-        " A generator whose two limits are equal is not listed."
+        f"The shadow price of a limit is the fall in the {subject.units.noun} if the limit is made wider by"
+        " one unit. It is true only for small changes. A generator whose two limits are equal is not listed."
     )
     return tag(
         "section",
@@ -39,13 +39,13 @@ def _summary(groups: list[Group]) -> str:
         return "No limit binds."
     kinds = [count(len(group.limits), group.noun) for group in groups]
     listed = " and ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))
-    return f"The dispatch sits on {listed}."
+    return f"The dispatch reaches {listed}."
 
 
 def _table(subject: Subject, drawing: Drawing, group: Group, pinned: bool) -> Html:
-    # Four digits of the dearest price are all that the solver's tolerance leaves of any.
-    dearest = np.nan_to_num(group.limits[0].price)
-    decimals = int(np.clip(3 - np.floor(np.log10(max(dearest, 1e-9))), 2, 5))
+    # Four digits of the highest price are all that the solver's tolerance leaves of any.
+    highest = np.nan_to_num(group.limits[0].price)
+    decimals = int(np.clip(3 - np.floor(np.log10(max(highest, 1e-9))), 2, 5))
     rows = [
         row(
             join([pin(rank) if pinned and rank < OPEN_ROWS else "", limit.name]),

@@ -68,7 +68,7 @@ def _footer(subject: Subject) -> Html:
     result = subject.result
     priced = result.objective == "cost" and result.status != "infeasible"
     currency = " $ stands for the currency of the case's costs." if priced else ""
-    rows = " Generators and branches go by their row in the case, counted from 1."
+    rows = " The number of a generator or a branch is its row in the case, counted from 1."
     return tag(
         "footer",
         f"Written by strongopf {__version__} from {result.case.source}."

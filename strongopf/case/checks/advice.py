@@ -65,7 +65,7 @@ def _odd_rows(case: "Case") -> Iterator[str]:
 
 def _ignored_fields(case: "Case") -> Iterator[str]:
     for each in ignored_in(case.extras):
-        yield f"{case.source}: ignored {each}; the case is solved without"
+        yield f"{case.source}: ignored {each}; this is not modelled"
     unknown = [
         name
         for name, value in case.extras.items()
@@ -74,4 +74,4 @@ def _ignored_fields(case: "Case") -> Iterator[str]:
         and getattr(value, "size", None) != 0
     ]
     if unknown:
-        yield f"{case.source}: ignored unknown fields ({', '.join(unknown)}); the case is solved without"
+        yield f"{case.source}: ignored unknown fields ({', '.join(unknown)}); this is not modelled"
