@@ -109,6 +109,35 @@ def random_network(
     )
 
 
+def wound_ring(seed: int, buses: int = 12) -> Sample:
+    """A ring whose angles wind once round, with no limits on its branches. The case stores a flat point.
+
+    Each bus has a unit with little room, so as a rule no point near the flat one is feasible.
+    """
+    uniform, f = np.random.default_rng(seed).uniform, np.arange(buses)
+    turns = uniform(0.7, 1.3, buses)
+    vm, va = uniform(0.97, 1.03, buses), 2 * np.pi * (np.cumsum(turns) - turns) / turns.sum()
+    v, z = vm * np.exp(1j * va), uniform(0.005, 0.05, buses) + 1j * uniform(0.2, 0.5, buses)
+    current = (v - np.roll(v, -1)) / z
+    load = uniform(20, 80, buses) + 1j * uniform(0, 20, buses)
+    output = BASE * v * np.conj(current - np.roll(current, 1)) + load
+
+    bus, gen, branch = np.zeros((buses, 13)), np.zeros((buses, 21)), np.zeros((buses, 13))
+    bus[:, [col.BUS_TYPE, col.VM, col.BASE_KV, col.VMAX, col.VMIN]] = col.PV, 1, 230, 1.06, 0.94
+    bus[0, col.BUS_TYPE] = col.REF
+    bus[:, col.BUS_I], bus[:, col.PD], bus[:, col.QD] = f + 1, load.real, load.imag
+    gen[:, col.GEN_BUS], gen[:, [col.VG, col.MBASE, col.GEN_STATUS]] = f + 1, (1, BASE, 1)
+    for value, low, high in (output.real, col.PMIN, col.PMAX), (output.imag, col.QMIN, col.QMAX):
+        gen[:, low], gen[:, high] = value - uniform(2, 20, buses), value + uniform(2, 20, buses)
+    branch[:, : col.BR_B] = np.column_stack([f + 1, np.roll(f, -1) + 1, z.real, z.imag])
+    branch[:, [col.BR_STATUS, col.ANGMIN, col.ANGMAX]] = 1, -360, 360
+    gencost = np.tile([col.POLYNOMIAL, 0, 0, 3, 0.02, 0, 1000.0], (buses, 1))
+    gencost[:, col.COST + 1] = uniform(10, 40, buses)
+    name = f"ring{seed}"
+    case = Case(name=name, source=name, base_mva=BASE, bus=bus, gen=gen, branch=branch, gencost=gencost)
+    return Sample(case, build_network(case), vm, va, np.append(output.real, output.imag) / BASE)
+
+
 def some_features(seed: int) -> list[str]:
     """About half of FEATURES, another half for each seed."""
     chosen = np.random.default_rng([seed, 1]).random(len(FEATURES)) < 0.5
