@@ -19,7 +19,7 @@ test: $(VENV)/.installed-dev
 # The tests nearest the kernels, on a second build in which every array access is checked.
 test-checked: $(VENV)/.installed-dev
 	STRONGOPF_BOUNDSCHECK=1 CFLAGS=-O0 $(BIN)/python setup.py --quiet build --build-base build/checked --build-lib $(CHECKED)
-	STRONGOPF_BOUNDSCHECK=1 PYTHONPATH=$(CURDIR)/$(CHECKED) $(BIN)/pytest -q $(addprefix tests/,kernels case conic network local)
+	STRONGOPF_BOUNDSCHECK=1 PYTHONPATH=$(CURDIR)/$(CHECKED) $(BIN)/pytest -q $(addprefix tests/,kernels case conic network local newton/test_engine.py)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """The steps that recipes share."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,13 @@ from strongopf.methods.descending import descend
 from strongopf.methods.run import Run
 from strongopf.network import Network, screening
 from strongopf.network.dispatch import Dispatch, Point
+from strongopf.network.fitting import fit_angles
 from strongopf.relax.recover import recover_voltages
 from strongopf.relax.relaxation import Estimate, Relaxation
 from strongopf.relax.socp import classic_socp
+
+#: A shorter cycle could wind only with 90° or more across a branch.
+SHORTEST_WOUND = 5
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,22 @@ def fall_back_on_ipopt(run: Run, start: Point, watched: Bools) -> None:
     if run.dispatch is not before:
         run.note("the dispatch is from Ipopt, the fallback, because strongopf's own solver found none")
     run.record("ipopt")
+
+
+def try_winding(run: Run) -> None:
+    """The last starts: angles that wind once round the longest cycle, as no step can lead there."""
+    network, idle, branches = run.network, Point.idle(run.network), run.network.branches
+    for cycle in run.graph.cycles[-1:]:
+        # +1 or −1 for each branch, by its direction round the cycle.
+        after = np.full(len(network.buses), -1)
+        after[cycle] = np.roll(cycle, -1)
+        along = 1.0 * (after[branches.f] == branches.t) - (after[branches.t] == branches.f)
+        free = np.flatnonzero((along != 0) & np.isinf(branches.angle_min) & np.isinf(branches.angle_max))
+        if len(cycle) < SHORTEST_WOUND or not len(free):
+            return
+        turn = 2 * np.pi * along * (run.graph.pair == run.graph.pair[free[0]])
+        for sign in 1, -1:
+            descend(run, replace(idle, va=fit_angles(network, np.angle(branches.tau) + sign * turn)))
 
 
 def _attempts(

@@ -65,7 +65,9 @@ def _seek_again(run: Run, again: bool) -> Dispatch | None:
     if not (found or again) and factor is not None:
         found = descend(run, factor.point(network, which=1))
     if not (found or again):
-        from strongopf.methods.steps import fall_back_on_ipopt
+        from strongopf.methods.steps import fall_back_on_ipopt, try_winding
 
         fall_back_on_ipopt(run, start, screening.everything(network))
+        if not run.dispatch:
+            try_winding(run)
     return run.dispatch if run.dispatch and run.dispatch.converged else None

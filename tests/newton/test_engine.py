@@ -98,7 +98,10 @@ def test_each_rank_converges_to_the_same_relaxation(path, seed):
     layout = Layout.of(network)
     dispatch = Descent(network, layout).run(Point.idle(network))
     assert dispatch.converged
-    ascent, values = Ascent(network, layout, Factor.near(network, dispatch, dispatch.multipliers(network))), []
+    ascent, values = (
+        Ascent(network, layout, Factor.near(network, dispatch, dispatch.multipliers(network))),
+        [],
+    )
     while True:
         assert all(ascent.advance(1e-6 * dispatch.cost) for _ in range(30))
         values.append(ascent.value)
