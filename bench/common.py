@@ -1,6 +1,7 @@
 """What the benchmarks share: the yardstick, lists of cases, resumable runs, and tables in the docs."""
 
 import csv
+import io
 import json
 import re
 import time
@@ -120,3 +121,13 @@ def publish(page: str, marker: str, text: str) -> None:
         raise SystemExit(f"{page} has no place marked {marker}")
     write_atomically(ROOT / page, f"{before}{opening}{text}\n{closing}{after}")
     print(text)
+
+
+def publish_table(name: str, rows: Sequence[dict[str, object]]) -> None:
+    """Write a table too long for a page to docs/tables/NAME.csv."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    (ROOT / "docs" / "tables").mkdir(exist_ok=True)
+    write_atomically(ROOT / "docs" / "tables" / f"{name}.csv", text.getvalue())

@@ -1,68 +1,66 @@
-"""How the time and memory of our own code, outside the solvers, grow from 3,000 to 70,000 buses."""
+"""The speed of the block factorisation at each rank, beside one core's dense matrix product.
 
-import time
-import tracemalloc
-from collections.abc import Callable
+OPENBLAS_NUM_THREADS=1 python bench/kernels.py
+"""
+
+import timeit
 
 import numpy as np
 from common import markdown, publish
 
 from strongopf import load
-from strongopf.local.problem import Problem
-from strongopf.network import Network, build_network, screening
+from strongopf._kernels.interior import HAS_VECTOR_PATH, MOST_RANK, Engine
+from strongopf.network import Network, build_network
 from strongopf.network.dispatch import Point
-from strongopf.network.graph import Graph
-from strongopf.relax.rows.triangles import triangle_cones
-from strongopf.relax.socp import classic_socp
+from strongopf.newton.engine import Settings, Stepper
+from strongopf.newton.layout import Layout
+from strongopf.newton.problem import Problem
 
-CASES = "case3375wp", "case_ACTIVSg10k", "case_ACTIVSg25k", "case_ACTIVSg70k"
-
-
-def steps(network: Network) -> dict[str, Callable[[], object]]:
-    graph, point, problem = (
-        Graph.of(network),
-        Point.stored(network),
-        Problem(network, screening.everything(network)),
-    )
-    triangles, x, weights = (
-        graph.triangles,
-        np.concatenate([point.va, point.vm, point.y]),
-        np.ones(len(problem.rows)),
-    )
-
-    def assemble() -> object:
-        relaxation = classic_socp(network, graph, strengthened=True)
-        relaxation.add(triangle_cones(relaxation, triangles, point.v))
-        return relaxation.program.standard_form()
-
-    return {
-        "cycles and triangles": lambda: Graph.of(network).triangles,
-        "cone program": assemble,
-        "AC derivatives": lambda: (
-            problem.constraints(x),
-            problem.jacobian(x),
-            problem.hessian(x, weights, 1),
-        ),
-    }
+#: A sparse grid, whose time goes to the pivots, and a dense one, whose time goes to the supernodes.
+CASES = "case3375wp", "pglib_opf_case9591_goc"
+#: With so large a shift each matrix is factorised once, so that the count of products is exact.
+SETTINGS = Settings(least_shift=1e3)
+DENSE = 1000
 
 
-def measure(step: Callable[[], object], buses: int) -> str:
-    seconds = []
-    for _ in range(3):
-        began = time.process_time()
-        step()
-        seconds.append(time.process_time() - began)
-    tracemalloc.start()
-    step()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return f"{1e6 * min(seconds) / buses:.1f} µs, {peak / buses / 1000:.1f} kB"
+def factorisation(network: Network, rank: int, vector: bool) -> float:
+    """GFLOP/s. It counts only the products of two blocks, and times the pivots and the loading too."""
+    layout, point = Layout.of(network), Point.idle(network)
+    problem = Problem(network, layout, network.controls.typical_price, relaxed=rank > 1)
+    v = np.outer(point.v, np.full(rank, rank**-0.5)).view(float)
+    x = layout.by_node(v if rank > 1 else np.column_stack([point.vm, point.va]), 1.0)
+    stepper = Stepper(problem, x, problem.controls(point.y, 0.1), SETTINGS)
+    stepper.start_cold(1.0)
+    engine = Engine(layout.tree, layout.tree.threads(1), problem, stepper.at, vars(SETTINGS), 0, vector)
+    engine.measure()
+    engine.advance()
+    before = engine.progress["products"]
+    seconds = timeit.repeat(engine.factorise, number=1, repeat=9)
+    products = (engine.progress["products"] - before) / len(seconds)
+    return 2e-9 * (2 * rank + 2) ** 3 * products / min(seconds)
+
+
+def dense_product() -> float:
+    matrix = np.random.default_rng(0).random((DENSE, DENSE))
+    other = matrix.copy()
+    return 2e-9 * DENSE**3 / min(timeit.repeat(lambda: matrix @ other, number=1, repeat=9))
 
 
 if __name__ == "__main__":
-    rows = []
-    for name in CASES:
-        network = build_network(load(name))
-        timed = steps(network)
-        rows.append([name, *(measure(step, len(network.buses)) for step in timed.values())])
-    publish("docs/benchmarks.md", "kernels", markdown(["for each bus of", *timed], rows))
+    if not HAS_VECTOR_PATH:
+        raise SystemExit("this processor has no AVX2, so there is only the portable path")
+    networks = [build_network(load(name)) for name in CASES]
+    rows = [
+        [
+            f"{rank}: {2 * rank + 2} × {2 * rank + 2}",
+            *(f"{factorisation(each, rank, vector):.1f}" for each in networks for vector in (True, False)),
+        ]
+        for rank in range(1, MOST_RANK + 1)
+    ]
+    header = [
+        f"{name.removeprefix('pglib_opf_case')}, {path}" for name in CASES for path in ("AVX2", "portable")
+    ]
+    dense = (
+        f"One core's dense matrix product (OpenBLAS, {DENSE} × {DENSE}) gives {dense_product():.0f} GFLOP/s."
+    )
+    publish("docs/benchmarks.md", "kernels", f"{markdown(['rank: block', *header], rows)}\n\n{dense}")

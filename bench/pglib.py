@@ -1,132 +1,129 @@
-"""The default method across PGLib, and on the two largest synthetic grids. Resumable.
+"""The default method on every PGLib case, and on the two largest synthetic grids. Resumable.
 
-    python bench/pglib.py [gaps] [large] [huge]
+    python bench/pglib.py
 
-gaps: all 123 cases up to 3,400 buses. large: the typical cases from there to 14,000 buses, beside the
-yardstick. huge: 25,000 and 70,000 buses. Each solve has a process of its own, for its peak memory.
-Times are processor times, so a sweep may share the machine.
+Run it on a quiet machine. It writes docs/tables/pglib.csv and the summaries in docs/benchmarks.md.
 """
 
-import multiprocessing
-import resource
 import statistics
-import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
-from typing import Any
 
-import cyipopt  # noqa: F401  (imported before the clock starts, as it is for the yardstick)
-from common import markdown, pglib, publish, sweep, yardstick
-
-import strongopf
-from strongopf.solving import solve
+import fresh
+from common import markdown, pglib, publish, publish_table, reference, sweep, yardstick
+from fresh import Row
 
 PAGE = "docs/benchmarks.md"
 PUBLISHED = pglib()
-HUGE = ("case_ACTIVSg25k", "case_ACTIVSg70k")
+MIDDLE = [name for name, row in PUBLISHED.items() if 1000 <= row.buses <= 3400]
+LARGE = ["pglib_opf_case9241_pegase", "pglib_opf_case13659_pegase", "case_ACTIVSg25k", "case_ACTIVSg70k"]
+#: Ipopt is cut short after this many times our own time. The ratio is then an upper limit.
+PATIENCE = 12
 
 
-def solved(name: str, timed: bool) -> dict[str, Any]:
-    began = time.process_time()
-    result = solve(name)
-    row = {
-        "seconds": time.process_time() - began,
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-        "buses": len(result.case.bus),
-        "cost": result.upper_bound,
-        "gap": result.gap_percent,
-        "certified": result.certified_bound,
-        "verified": strongopf.verify(result.case, result.certificate).lower_bound,
-        "iterations": result.iterations,
-        "rounds": [(each.stage, each.gap_percent) for each in result.rounds],
-    }
-    if timed:  # the aim is 2 yardsticks, so the yardstick is cut short once it has shown that
-        unit = yardstick(name, row["seconds"] / 1.9, time.process_time)
-        row |= {"yardstick": unit.seconds, "cut": not unit.converged}
+def measured(name: str) -> Row:
+    row = fresh.middle([fresh.solved(name) for _ in range(3 if name in MIDDLE else 1)])
+    if name in MIDDLE or name in LARGE:
+        unit = yardstick(name, PATIENCE * row["seconds"])
+        row |= {"ipopt": unit.seconds, "ipopt_converged": unit.converged}
     return row
-
-
-def apart(name: str, timed: bool = False) -> dict[str, Any]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-        return pool.submit(solved, name, timed).result()
 
 
 def short(name: str) -> str:
     return name.removeprefix("pglib_opf_case")
 
 
-def gaps() -> None:
-    names = list(pglib(3400))
-    rows = sweep("pglib", sorted(names, key=lambda name: PUBLISHED[name].buses), apart)
+def ratio(row: Row) -> float:
+    return row["seconds"] / row["ipopt"]
 
+
+def write_table(rows: dict[str, Row]) -> None:
+    def cells(name: str, row: Row) -> dict[str, object]:
+        published = PUBLISHED.get(name)
+        return {
+            "case": name,
+            "buses": row["buses"],
+            "status": row["status"],
+            "cost": row["cost"] and f"{row['cost']:.9g}",
+            "verified_bound": f"{row['verified']:.9g}",
+            "gap_percent": row["gap"] and f"{row['gap']:.4f}",
+            "max_violation": row["violation"] and f"{row['violation']:.0e}",
+            "published_cost": published and f"{published.cost:.5g}",
+            "published_qc_gap_percent": published and published.qc_gap,
+            "published_soc_gap_percent": published and published.soc_gap,
+            "seconds": f"{row['seconds']:.2f}",
+            "process_seconds": f"{row['process']:.2f}",
+            "peak_mb": round(row["megabytes"]),
+            "ipopt_seconds": row.get("ipopt") and f"{row['ipopt']:.2f}",
+            "ipopt_converged": row.get("ipopt_converged"),
+            "solvers": " ".join(row["iterations"]),
+        }
+
+    publish_table("pglib", [cells(*item) for item in rows.items()])
+
+
+def summary(rows: dict[str, Row]) -> str:
     def named(chosen: list[str]) -> str:
         return f"{len(chosen)}" + (f" ({', '.join(map(short, chosen))})" if chosen else "")
 
-    lost = [name for name in names if rows[name]["gap"] is None]
-    dear = [name for name in names if name not in lost and rows[name]["cost"] > PUBLISHED[name].cost * 1.0001]
-    behind = [
-        name for name in names if name not in lost and rows[name]["gap"] > PUBLISHED[name].qc_gap + 0.02
-    ]
-    ours = statistics.median(100 if name in lost else rows[name]["gap"] for name in names)
-    qc, soc = (
-        statistics.median(getattr(PUBLISHED[name], gap) for name in names) for gap in ("qc_gap", "soc_gap")
-    )
+    def medians(title: str, names: list[str]) -> list[object]:
+        ours = [100 if rows[name]["gap"] is None else rows[name]["gap"] for name in names]
+        theirs = zip(*((PUBLISHED[name].qc_gap, PUBLISHED[name].soc_gap) for name in names), strict=True)
+        gaps = [f"{statistics.median(each):.2f}%" for each in theirs]
+        return [title, len(names), f"**{statistics.median(ours):.3f}%**", *gaps, sum(g <= 1 for g in ours)]
 
-    def cells(name: str) -> list[str]:
-        gap, published = rows[name]["gap"], PUBLISHED[name]
-        return [
-            "none" if gap is None else f"**{gap:.2f}**",
-            f"{published.qc_gap:.2f}",
-            f"{published.soc_gap:.2f}",
-        ]
-
+    small = [name for name, row in PUBLISHED.items() if row.buses <= 3400]
     table = markdown(
-        ["case", *(title for kind in ("typical", "api", "sad") for title in (kind, "QC", "SOC"))],
-        (
-            [short(name), *(cell for suffix in ("", "__api", "__sad") for cell in cells(name + suffix))]
-            for name in names
-            if "__" not in name
-        ),
+        ["buses", "cases", "median gap", "QC", "SOC", "cases within 1%"],
+        [medians("up to 3,400", small), medians("more", [name for name in PUBLISHED if name not in small])],
     )
-    publish(
-        PAGE,
-        "pglib",
-        f"Over {len(names)} cases the median gap is **{ours:.2f}%** (QC {qc:.2f}%, SOC {soc:.2f}%).\n\n"
-        f"- Without a dispatch or a bound: {named(lost)}.\n"
-        f"- More than 0.01% above the published cost: {named(dear)}.\n"
-        f"- More than 0.02 points behind QC: {named(behind)}.\n\n{table}",
-    )
+    done = [name for name in PUBLISHED if rows[name]["gap"] is not None]
+    lists = {
+        "Without a checked dispatch or a verified bound": [name for name in PUBLISHED if name not in done],
+        "With a dispatch from Ipopt, the fallback": [
+            name for name in done if "ipopt" in rows[name]["iterations"]
+        ],
+        "More than 0.01% above the published cost": [
+            name for name in done if rows[name]["cost"] > PUBLISHED[name].cost * 1.0001
+        ],
+        "More than 0.02 points behind QC": [
+            name for name in done if rows[name]["gap"] > PUBLISHED[name].qc_gap + 0.02
+        ],
+        "More than 0.01 points behind `cases/reference/lowrank_gaps.csv`": [
+            name
+            for name, listed in reference("lowrank_gaps").items()
+            if name in done
+            and rows[name]["gap"]
+            > 0.01 + min(listed["e24a20a_gap_percent"], 1.05 * listed["sketch_gap_percent"])
+        ],
+    }
+    return table + "\n\n" + "\n".join(f"- {title}: {named(names)}." for title, names in lists.items())
 
 
-def large() -> None:
-    names = [name for name, row in pglib(14_000).items() if row.buses > 3400 and "__" not in name]
-    rows = sweep("large", names, lambda name: apart(name, timed=True))
-    table = (
-        [
+def times(rows: dict[str, Row]) -> str:
+    def cells(name: str, row: Row) -> list[str]:
+        cut = not row["ipopt_converged"]
+        return [
             short(name),
-            f"{100 * (row['cost'] / PUBLISHED[name].cost - 1):+.3f}",
             f"{row['gap']:.3f}",
-            f"{PUBLISHED[name].qc_gap:.2f}",
-            f"{row['seconds']:.0f}",
-            "under " * row["cut"] + f"{row['seconds'] / row['yardstick']:.2f}",
+            f"{row['seconds']:.1f}",
+            f"{row['process']:.1f}",
+            "over " * cut + f"{row['ipopt']:.0f}",
+            "under " * cut + f"**{ratio(row):.2f}**",
+            f"{row['megabytes']:.0f}",
         ]
-        for name, row in rows.items()
-    )
-    publish(
-        PAGE,
-        "large",
-        markdown(["case", "cost over published %", "gap %", "QC %", "seconds", "yardsticks"], table),
-    )
 
-
-def huge() -> None:
-    table = (
-        [name, f"{row['cost']:,.0f}", f"{row['gap']:.3f}", f"{row['seconds']:.0f}", f"{row['megabytes']:.0f}"]
-        for name, row in sweep("huge", HUGE, apart).items()
+    worst = max(MIDDLE, key=lambda name: ratio(rows[name]))
+    header = ["case", "gap %", "seconds", "whole process", "Ipopt, seconds", "ratio", "peak MB"]
+    return (
+        f"On the {len(MIDDLE)} cases of 1,000 to 3,400 buses, the median ratio is"
+        f" **{statistics.median(ratio(rows[name]) for name in MIDDLE):.2f}**."
+        f" The worst is {ratio(rows[worst]):.2f}, on {short(worst)}.\n\n"
+        + markdown(header, (cells(name, rows[name]) for name in LARGE))
     )
-    publish(PAGE, "huge", markdown(["case", "cost", "gap %", "seconds", "peak MB"], table))
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("gaps", "large", "huge"):
-        {"gaps": gaps, "large": large, "huge": huge}[part]()
+    fresh.solved("case9")  # so that the bytecode is compiled, as pip leaves it
+    rows = sweep("pglib", [*sorted(PUBLISHED, key=lambda name: PUBLISHED[name].buses), *LARGE[2:]], measured)
+    write_table(rows)
+    publish(PAGE, "pglib", summary(rows))
+    publish(PAGE, "large", times(rows))

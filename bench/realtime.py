@@ -15,12 +15,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import markdown, publish
+from common import markdown, publish, yardstick
 
 import strongopf
 from strongopf.case import columns as col
 
-STEPS, COLD_EVERY = 40, 10
+STEPS, COLD_EVERY = 100, 20
 MEMORY_STEPS, BATCH_SCENARIOS = 1000, 500
 
 
@@ -44,36 +44,39 @@ def latency() -> None:
     dispatcher.solve()
     times: dict[str, list[float]] = {"cold `strongopf.solve`": [], "warm `solve`": [], "`bound`": []}
     cold_times, warm_times, bound_times = times.values()
-    gaps, differences, cone_solves = [], [], 0
+    gaps, differences, renewals, units = [], [], 0, []
     for step, loads in enumerate(load_path(case, STEPS)):
         bound, seconds = timed(partial(dispatcher.bound, **loads))
         bound_times.append(seconds)
         warm, seconds = timed(partial(dispatcher.solve, **loads))
         warm_times.append(seconds)
         gaps.append(warm.gap_percent)
-        cone_solves += "strong" in warm.seconds
+        renewals += "semidefinite" in warm.iterations
         proved = strongopf.verify(warm.case, warm.certificate).lower_bound
         if not (bound <= warm.upper_bound and abs(proved - warm.lower_bound) <= 1e-9 * proved):
             raise SystemExit(f"step {step}: {warm}, but bound gave {bound} and verify {proved}")
         if step % COLD_EVERY == 0:
             cold, seconds = timed(partial(strongopf.solve, warm.case))
             cold_times.append(seconds)
+            units.append(yardstick(warm.case).seconds)
             differences.append(abs(warm.upper_bound / cold.upper_bound - 1))
     rows = [
         (
             name,
             len(each),
             *(f"{1000 * seconds:,.1f}" for seconds in np.percentile(each, [50, 95])),
-            f"1/{np.median(cold_times) / np.median(each):,.0f}" if each is not cold_times else "1",
+            *(f"{seconds / np.median(units):.4f}" for seconds in np.percentile(each, [50, 95])),
         )
-        for name, each in times.items()
+        for name, each in ({"plain Ipopt": units} | times).items()
     ]
-    table = markdown(["call", "runs", "median, ms", "95th percentile, ms", "median over cold"], rows)
+    table = markdown(
+        ["call", "runs", "median, ms", "95th percentile, ms", "median ratio", "95th percentile"], rows
+    )
     publish(
         "docs/benchmarks.md",
         "latency",
-        f"{table}\n\nThe gaps were {min(gaps):.3f}% to {max(gaps):.3f}%, and {cone_solves} of the {STEPS}"
-        " steps needed a cone solve. Every certificate verified against its\nchanged case. Warm and cold"
+        f"{table}\n\nThe gaps were {min(gaps):.3f}% to {max(gaps):.3f}%, and {renewals} of the {STEPS}"
+        " steps needed a new bound. Every certificate verified against its\nchanged case. Warm and cold"
         f" costs differed by at most {max(differences):.0e} of the cost.",
     )
 

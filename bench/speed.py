@@ -1,4 +1,4 @@
-"""The default method beside the yardstick and its peers, in one run on a quiet machine.
+"""The default method beside plain Ipopt and its peers, in one run on a quiet machine.
 
     python bench/speed.py [--peers NAME ...] [--peer-cases CASE ...] [--peer-seconds SECONDS]
 
@@ -7,24 +7,21 @@ Writes the tables and the figure of docs/benchmarks.md. Every timed solve has a 
 
 import argparse
 import multiprocessing
-import resource
 import statistics
-import time
 from collections.abc import Callable
 from typing import Any
 
-import cyipopt  # noqa: F401  (imported before any clock starts)
-import ecos  # noqa: F401
+import fresh
 from common import PAPER_CASES, POLISH_CASES, ROOT, markdown, publish, reference, yardstick
+from fresh import Row
 from peers import PEERS, Absent
 
-from strongopf import conic
-from strongopf.local.ipopt import Search
 from strongopf.solving import solve
 
 PAGE = "docs/benchmarks.md"
 TIMED = ["case118", "case300", *POLISH_CASES]
-Row = dict[str, Any]
+#: Each turn is one Ipopt solve and then some of ours, so that both meet the same noise.
+TURNS, OURS_IN_A_TURN = 3, 3
 
 
 def apart(function: Callable[..., Row], *arguments: Any, seconds: float | None = None) -> Row | None:
@@ -36,64 +33,40 @@ def apart(function: Callable[..., Row], *arguments: Any, seconds: float | None =
             return None
 
 
-def stopwatch(owner: Any, name: str, total: list[float]) -> None:
-    """Add the time of each call to `total[0]`."""
-    function = getattr(owner, name)
-
-    def timed(*arguments: Any, **keywords: Any) -> Any:
-        began = time.perf_counter()
-        try:
-            return function(*arguments, **keywords)
-        finally:
-            total[0] += time.perf_counter() - began
-
-    setattr(owner, name, timed)
-
-
 def ours(name: str) -> Row:
-    inside = [0.0]
-    stopwatch(conic, "solve", inside)
-    stopwatch(Search, "from_newton", inside)
-    times, units = [], []
-    for _ in range(1 if name in POLISH_CASES else 9):
-        inside[0] = 0
-        result = solve(name)
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        times.append(result.seconds["total"])
+    runs, units = [], []
+    for _ in range(TURNS):
         units.append(yardstick(name).seconds)
-    return {
-        "seconds": statistics.median(times),
-        "yardstick": statistics.median(units),
-        "outside": 1 - inside[0] / times[-1],
-        "megabytes": megabytes,
-        "buses": len(result.case.bus),
-        "cost": result.upper_bound,
-        "gap": result.gap_percent,
-        "stages": result.seconds,
-        "iterations": result.iterations,
-    }
+        runs += [fresh.solved(name) for _ in range(OURS_IN_A_TURN)]
+    return fresh.middle(runs) | {"yardstick": statistics.median(units)}
 
 
 def speed_table(rows: dict[str, Row]) -> str:
     def cells(name: str, row: Row) -> list[str]:
         stages, counts = row["stages"], row["iterations"]
+        parts = [stages.get(stage, 0) for stage in ("dispatch", "semidefinite", "certificate")]
         return [
             name,
             f"{row['seconds']:.2f}",
+            f"{row['process']:.2f}",
             f"{row['yardstick']:.2f}",
-            f"**{row['seconds'] / row['yardstick']:.2f}**",
-            *(f"{stages.get(stage, 0):.2f}" for stage in ("dispatch", "strong", "certificate")),
-            f"{row['outside']:.0%}",
-            " + ".join(str(counts.get(solver, 0)) for solver in ("newton", "ipopt", "ecos")),
+            f"**{row['seconds'] / row['yardstick']:.3f}**",
+            *(f"{1000 * seconds:.0f}" for seconds in (row["seconds"] - sum(parts), *parts)),
+            " + ".join(str(counts.get(solver, 0)) for solver in ("newton", "semidefinite")),
             f"{row['megabytes']:.0f}",
         ]
 
+    def mean(key: str) -> float:
+        return statistics.geometric_mean(rows[name][key] / rows[name]["yardstick"] for name in POLISH_CASES)
+
     header = (
-        "case,seconds,yardstick s,yardsticks,dispatch s,cone s,proof s,outside solvers,iterations,peak MB"
+        "case;seconds;whole process;Ipopt, seconds;ratio;start, ms;dispatch;bound;proof;iterations;peak MB"
     )
-    mean = statistics.geometric_mean(rows[name]["seconds"] / rows[name]["yardstick"] for name in POLISH_CASES)
-    table = markdown(header.split(","), (cells(*item) for item in rows.items()))
-    return f"{table}\n\nThe geometric mean over the eight Polish cases is **{mean:.2f} yardsticks**."
+    return (
+        f"{markdown(header.split(';'), (cells(*item) for item in rows.items()))}\n\n"
+        f"Over the eight Polish cases, the geometric mean of the ratio is **{mean('seconds'):.3f}**."
+        f" For the whole process it is {mean('process'):.3f}."
+    )
 
 
 def gap_table(rows: dict[str, Row]) -> str:
@@ -143,7 +116,7 @@ def peer_table(
         ]
         for name in options.peer_cases
     )
-    return markdown(["case", "strongopf", "yardstick", *peers], table)
+    return markdown(["case", "strongopf", "plain Ipopt", *peers], table)
 
 
 def draw(rows: dict[str, Row], peers: dict[str, dict[str, Row | None]]) -> None:
@@ -156,7 +129,7 @@ def draw(rows: dict[str, Row], peers: dict[str, dict[str, Row | None]]) -> None:
     }
     colours = "#0072B2", "#555555", "#E69F00", "#009E73", "#CC79A7"
     for (label, runs), colour, marker in zip(
-        ({"strongopf": rows, "yardstick": unit} | peers).items(), colours, "o+s^D", strict=False
+        ({"strongopf": rows, "plain Ipopt": unit} | peers).items(), colours, "o+s^D", strict=False
     ):
         done = {name: row for name, row in runs.items() if row and row["cost"] is not None}
         style = {"color": colour, "marker": marker, "label": label}
@@ -172,7 +145,7 @@ def draw(rows: dict[str, Row], peers: dict[str, dict[str, Row | None]]) -> None:
         xlabel="seconds",
         ylabel="proved gap, %",
         title="Gap against time",
-        xlim=(0.1, None),
+        xlim=(0.05, None),
     )
     sizes.set(xscale="log", yscale="log", xlabel="buses", ylabel="seconds", title="Time against size")
     for axes in gaps, sizes:
@@ -193,7 +166,8 @@ def main() -> None:
         "--peer-seconds", type=float, default=45, help="stop a peer after this long on one case"
     )
     options = parser.parse_args()
-    rows = {name: row for name in TIMED if (row := apart(ours, name))}
+    fresh.solved("case9")  # so that the bytecode is compiled, as pip leaves it
+    rows = {name: ours(name) for name in TIMED}
     publish(PAGE, "speed", speed_table(rows))
     peers = peer_rows(options)
     publish(PAGE, "peers", peer_table(rows, peers, options))
