@@ -100,6 +100,8 @@ class Controls:
     higher: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     #: The smallest limit that was made infinite for being huge. A dispatch must still stay within it.
     largest: float = np.inf
+    #: This many controls come last, with finite limits and in coupling rows only. See `network.links`.
+    states: int = 0
 
     def __post_init__(self) -> None:
         if not len(self.higher):
@@ -157,14 +159,14 @@ class Controls:
 
     def epigraphs(self, y: Floats) -> Floats:
         """`y` with each epigraph variable on the highest of its segments."""
-        first = 2 * self.units
-        if first == len(self):
+        first, last = 2 * self.units, len(self) - self.states
+        if first == last:
             return y
-        segments = self.coupling[:, first:].tocoo()
+        segments = self.coupling[:, first:last].tocoo()
         heights = self.coupling[:, :first] @ y[:first] - self.rhs
-        top = np.full(len(self) - first, -np.inf)
+        top = np.full(last - first, -np.inf)
         np.maximum.at(top, segments.col, heights[segments.row])
-        return np.concatenate([y[:first], top])
+        return np.concatenate([y[:first], top, y[last:]])
 
 
 @dataclass(frozen=True)

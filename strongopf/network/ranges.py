@@ -76,16 +76,17 @@ def control_ranges(network: Network, caps: Floats) -> tuple[Floats, Floats]:
     bottom, top = enclosable(controls, np.isinf(low), np.isinf(high))
     low[bottom], high[top] = -room[bottom], room[top]
 
-    if count == len(controls):
+    last = len(controls) - controls.states
+    if count == last:
         return lower, upper
 
     # An epigraph variable may be taken to lie on its highest segment.
-    segments = controls.coupling[:, count:].tocoo()
+    segments = controls.coupling[:, count:last].tocoo()
     slopes = controls.coupling[segments.row][:, :count]
     rising, falling, rhs = slopes.maximum(0), slopes.minimum(0), controls.rhs[segments.row]
     for limit, first, second, side in (lower, low, high, -1), (upper, high, low, 1):
         heights = rising @ first + falling @ second
-        limit[count:] = -np.inf
+        limit[count:last] = -np.inf
         np.maximum.at(
             limit, count + segments.col, heights - rhs + side * OUTWARD * (np.abs(heights) + np.abs(rhs))
         )

@@ -51,6 +51,7 @@ class Descent:
     jobs: int = 1
     between_steps: Callable[[], object] = lambda: None
     most_iterations: int = MOST_ITERATIONS
+    broken: float = 0.0  #: how far a warm start is known to be from meeting a coupling row
     iterations: int = 0
     out_of_time: bool = False
     converged: bool = False
@@ -85,7 +86,7 @@ class Descent:
         stepper = Stepper(problem, x, problem.controls(start.y, push), Settings(), self.jobs)
         if isinstance(start, Iterate):
             duals = problem.duals(start.multipliers(self.network), stepper.at.y, start.limit_duals()[2])
-            broken = float(stepper.engine.limits().max(initial=0))
+            broken = float(stepper.engine.limits().max(initial=self.broken))
             stepper.start_warm(*duals, min(WARM_BARRIER + BROKEN_BARRIER * broken, COLD_BARRIER))
         else:
             stepper.start_cold(COLD_BARRIER)

@@ -1,0 +1,226 @@
+"""Linked copies as one ordinary network: each copy is some islands, and each link is a coupling row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from strongopf._support.arrays import Array, Bools, Floats, Ints, Triplets
+from strongopf.certify.certificate import BY_BUS
+from strongopf.network import Multipliers, Network
+from strongopf.network.dispatch import Dispatch, Iterate, Point
+from strongopf.network.links import STATE, Linked
+from strongopf.network.model import Branches, Buses, Controls
+
+
+@dataclass(frozen=True)
+class LinkedPoint:
+    """A point of each copy, with the states and the links' multipliers that go with them."""
+
+    copies: Sequence[Point]
+    states: Floats
+    prices: Floats  #: in units of cost for each per unit, positive at an upper limit
+
+
+class Stack:
+    """Some of the copies, and those of the `live` links that touch no other copy.
+
+    The controls are all real outputs, all reactive outputs, all epigraphs, the states, and last the value
+    of each link that is not an equality.
+    """
+
+    def __init__(self, linked: Linked, copies: Ints | None = None, live: Bools | None = None) -> None:
+        links = linked.links
+        self.linked, self.copies = linked, np.arange(len(linked.copies)) if copies is None else copies
+        self.parts = [linked.copies[k] for k in self.copies]
+        outside = np.bincount(links.row, ~np.isin(links.copy, [STATE, *self.copies]), len(links)) > 0
+        self.rows = np.flatnonzero(~outside if live is None else ~outside & live)
+        self._terms = np.flatnonzero(np.isin(links.row, self.rows))
+        self.states = np.unique(links.column[self._terms][links.copy[self._terms] == STATE])
+        self._open = self.rows[links.lower[self.rows] < links.upper[self.rows]]
+        self._bus, self._branch, self._coupling = (
+            np.cumsum([0, *sizes])
+            for sizes in zip(
+                *((len(p.buses), len(p.branches), len(p.controls.rhs)) for p in self.parts), strict=True
+            )
+        )
+        kinds = [
+            np.searchsorted([p.controls.units, 2 * p.controls.units], np.arange(len(p.controls)), "right")
+            for p in self.parts
+        ]
+        self._order = np.argsort(np.concatenate(kinds), kind="stable")
+        #: For each copy here, the place of each of its controls.
+        self.places = np.split(np.argsort(self._order), np.cumsum(list(map(len, kinds)))[:-1])
+
+    @cached_property
+    def network(self) -> Network:
+        first = self.parts[0]
+        return Network(
+            first.base_mva,
+            self._buses(),
+            self._branches(),
+            self._controls(),
+            first.flow_limit,
+            first.objective,
+        )
+
+    def _buses(self) -> Buses:
+        islands = np.cumsum([0, *(part.buses.island.max() + 1 for part in self.parts)])
+        moved = [
+            replace(part.buses, references=part.buses.references + bus, island=part.buses.island + island)
+            for part, bus, island in zip(self.parts, self._bus, islands, strict=False)
+        ]
+        return Buses(**_end_to_end(moved) | {"rows": np.arange(self._bus[-1])})
+
+    def _branches(self) -> Branches:
+        moved = [
+            replace(part.branches, f=part.branches.f + bus, t=part.branches.t + bus)
+            for part, bus in zip(self.parts, self._bus, strict=False)
+        ]
+        return Branches(**_end_to_end(moved) | {"rows": np.arange(self._branch[-1])})
+
+    def _controls(self) -> Controls:
+        links, own, n = self.linked.links, [part.controls for part in self.parts], self._bus[-1]
+        states, count = len(self.states) + len(self._open), len(self._order)
+
+        def spread(values: list[Array], rest: Array | float = 0.0) -> Array:
+            return np.append(np.concatenate(values)[self._order], np.broadcast_to(rest, states))
+
+        balances = [
+            np.where(c.balance < 0, -1, c.balance // len(part.buses) * n + c.balance % len(part.buses) + bus)
+            for c, part, bus in zip(own, self.parts, self._bus, strict=False)
+        ]
+        degrees = range(max(len(c.higher) for c in own))
+        higher = [spread([c.higher[k] if k < len(c.higher) else 0 * c.linear for c in own]) for k in degrees]
+        rhs = np.where(links.lower < links.upper, 0, links.lower)[self.rows]
+        return Controls(
+            gen_rows=np.arange(sum(c.units for c in own)),
+            dcline_rows=np.zeros(0, np.int64),
+            balance=spread(balances, -1),
+            lower=spread(
+                [c.lower for c in own], np.append(links.state_lower[self.states], links.lower[self._open])
+            ),
+            upper=spread(
+                [c.upper for c in own], np.append(links.state_upper[self.states], links.upper[self._open])
+            ),
+            start=spread([c.start for c in own]),
+            constant=sum(c.constant for c in own),
+            linear=spread([c.linear for c in own]),
+            quadratic=spread([c.quadratic for c in own]),
+            terms=self._coupling_terms(),
+            rhs=np.concatenate([*(c.rhs for c in own), rhs]),
+            equal=np.concatenate([*(c.equal for c in own), np.ones(len(rhs), bool)]),
+            keys=np.arange(self._coupling[-1] + len(rhs)),
+            higher=np.reshape(higher, (len(higher), count + states)),
+            largest=min(c.largest for c in own),
+            states=states,
+        )
+
+    def _coupling_terms(self) -> Triplets:
+        linked, first, count = self.linked, self._coupling[-1], len(self._order)
+        place = np.zeros(linked.matrix.shape[1], np.int64)
+        place[linked.starts[-1] + self.states] = count + np.arange(len(self.states))
+        entries = []
+        for k, part, places, row in zip(self.copies, self.parts, self.places, self._coupling, strict=False):
+            place[linked.starts[k] : linked.starts[k + 1]], terms = places, part.controls.terms
+            entries.append((terms.row + row, places[terms.column], terms.value))
+        row, column, value = (each[self._terms] for each in linked.matrix[:3])
+        entries.append((first + np.searchsorted(self.rows, row), place[column], value))
+        values = count + len(self.states) + np.arange(len(self._open))
+        entries.append((first + np.searchsorted(self.rows, self._open), values, -np.ones(len(values))))
+        rows, columns, numbers = (np.concatenate(each) for each in zip(*entries, strict=True))
+        return Triplets(
+            rows, columns, numbers, (first + len(self.rows), count + len(self.states) + len(values))
+        )
+
+    def joined(self, point: LinkedPoint) -> Point:
+        """The point on the stacked network. It has multipliers if every copy's has."""
+        own = [point.copies[k] for k in self.copies]
+        values = self.linked.values([copy.y for copy in point.copies], point.states)
+        rest = np.append(point.states[self.states], values[self._open])
+        y = np.append(np.concatenate([each.y for each in own])[self._order], rest)
+        plain = Point(np.concatenate([each.vm for each in own]), np.concatenate([each.va for each in own]), y)
+        warm = [each for each in own if isinstance(each, Iterate)]
+        if len(warm) < len(own):
+            return plain
+
+        def on_limits(duals: list[Floats]) -> Floats:
+            parts = [Point.of(part, each) for part, each in zip(self.parts, duals, strict=True)]
+            on_y = np.concatenate([each.y for each in parts])[self._order]
+            return np.concatenate(
+                [*(each.va for each in parts), *(each.vm for each in parts), on_y, 0 * rest]
+            )
+
+        row_duals = [
+            np.hstack([each.prices.reshape(2, -1) for each in warm]).ravel(),
+            *(
+                each.row_duals[len(each.prices) : len(each.row_duals) - each.limit_duals().size]
+                for each in warm
+            ),
+            point.prices[self.rows],
+            np.hstack([each.limit_duals() for each in warm]).ravel(),
+        ]
+        return Iterate(
+            **vars(plain),
+            row_duals=np.concatenate(row_duals),
+            lower_duals=on_limits([each.lower_duals for each in warm]),
+            upper_duals=on_limits([each.upper_duals for each in warm]),
+            watched=np.hstack([each.watched for each in warm]),
+        )
+
+    def split(self, found: Dispatch, point: LinkedPoint) -> LinkedPoint:
+        """`point`, with a dispatch of the stacked network in place of what it had for these copies."""
+        copies, states, prices = list(point.copies), point.states.copy(), point.prices.copy()
+        n, coupling = self._bus[-1], found.row_duals[2 * self._bus[-1] :]
+        states[self.states] = found.y[len(self._order) :][: len(self.states)]
+        prices[self.rows] = coupling[self._coupling[-1] :][: len(self.rows)]
+        for at, (k, part, places) in enumerate(zip(self.copies, self.parts, self.places, strict=True)):
+            bus, branch, rows = (
+                slice(*starts[at : at + 2]) for starts in (self._bus, self._branch, self._coupling)
+            )
+            lower, upper = (
+                np.concatenate([duals[:n][bus], duals[n:][bus], duals[2 * n :][places]])
+                for duals in (found.lower_duals, found.upper_duals)
+            )
+            balances, limits = found.prices.reshape(2, -1)[:, bus], found.limit_duals()[:, branch]
+            row_duals = np.concatenate([balances.ravel(), coupling[rows], limits.ravel()])
+            y = found.y[places]
+            copies[k] = Dispatch(
+                *(
+                    found.vm[bus].copy(),
+                    found.va[bus].copy(),
+                    y,
+                    row_duals,
+                    lower,
+                    upper,
+                    found.watched[:, branch].copy(),
+                ),
+                cost=part.controls.cost(y),
+                violation=found.violation,
+                converged=found.converged,
+            )
+        return LinkedPoint(copies, states, prices)
+
+    def split_multipliers(self, multipliers: Multipliers) -> tuple[dict[int, Multipliers], Floats]:
+        """Those of each copy here, by its number, and those of all links."""
+        prices = np.zeros(len(self.linked.links))
+        if "coupling" in multipliers:
+            prices[self.rows] = multipliers["coupling"][self._coupling[-1] :]
+        starts = dict.fromkeys(BY_BUS, self._bus) | {"coupling": self._coupling}
+        return {
+            int(k): {
+                name: values[slice(*starts.get(name, self._branch)[at : at + 2])]
+                for name, values in multipliers.items()
+            }
+            for at, k in enumerate(self.copies)
+        }, prices
+
+
+def _end_to_end(parts: Sequence[Any]) -> dict[str, Any]:
+    """Each field of these buses or branches. Copies of one case have the same optional fields."""
+    return {
+        name: None if value is None else np.concatenate([getattr(part, name) for part in parts], axis=-1)
+        for name, value in vars(parts[0]).items()
+    }
