@@ -44,6 +44,7 @@ def solve(
     radius: int = 2,
     callback: Callable[[Round], object] | None = None,
     explain: bool = True,
+    shed_price: float | None = None,
 ) -> Result:
     """Find a feasible dispatch, and prove a lower bound on the cost of any other.
 
@@ -65,6 +66,7 @@ def solve(
         callback: gets a `Round` as each stage begins and ends, and between iterations.
             Returning True stops the solve.
         explain: False to skip the search for the least shedding, and so `conflict`, if no dispatch is found.
+        shed_price: let any load be shed, at its own power factor, for this price per MWh.
     """
     began = time.monotonic()
     options = Options(solver, gap, time_limit, jobs, dispatch, rounds, radius, callback)
@@ -75,7 +77,7 @@ def solve(
     else:
         name, recipe = getattr(method, "__name__", "custom"), method
     case = load(case)
-    run = Run(build_network(case, flow_limit, objective), options, began)
+    run = Run(build_network(case, flow_limit, objective, shed_price), options, began)
     run.trusted = recipe in METHODS.values()
     return execute(case, run, name, recipe, explain)
 
@@ -158,6 +160,7 @@ def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None)
         conflict=conflict,
         ignored=case.ignored,
         zero_tolerance=run.zero_tolerance,
+        shed_price=network.shed_price,
         **tables,
     )
 

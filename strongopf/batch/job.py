@@ -11,7 +11,7 @@ import numpy as np
 from strongopf.batch.ledger import Outcome
 from strongopf.batch.scenarios import Scenario
 from strongopf.batch.sheet import tidy
-from strongopf.case import Case
+from strongopf.case import Case, wording
 from strongopf.case.table_input import ALL_TABLES, TABLES
 from strongopf.errors import StrongOPFError
 from strongopf.operation.dispatcher import Dispatcher
@@ -31,7 +31,8 @@ class Solved(NamedTuple):
 
 def remarks(result: Result) -> list[str]:
     """The notes that are about this solve, and not about the case."""
-    return [note for note in result.notes if note not in result.case.warnings]
+    shed = [f"sheds {wording.shedding(result.case, result.bus.shed_mw)}"] if result.shed_mw else []
+    return shed + [note for note in result.notes if note not in result.case.warnings]
 
 
 @dataclass

@@ -50,6 +50,7 @@ def run_batch(
     flow_limit: str | None = None,
     objective: str = "cost",
     callback: Callable[[BatchProgress], object] | None = None,
+    shed_price: float | None = None,
 ) -> list[Outcome]:
     """Solve each scenario that the CSV file `out` does not hold yet. Returns all of its rows, in order.
 
@@ -60,6 +61,7 @@ def run_batch(
         save: a folder for each scenario's result, certificate and changed case.
         gap_growth, time_limit, solver, flow_limit, objective: for each worker's `Dispatcher`. With no
             `flow_limit` it is the case's own, unless `out` was begun with apparent power.
+        shed_price: lets each scenario shed load at this price per MWh. Its `message` says where and how much.
         callback: called once at the start, and after each row is written.
     """
     if jobs is not None and not (isinstance(jobs, int | Integral) and jobs >= 1):
@@ -72,7 +74,11 @@ def run_batch(
         "flow_limit": case.flow_limit if flow_limit is None else flow_limit,
         "objective": objective,
     }
-    Dispatcher(case, gap_growth=gap_growth, time_limit=time_limit, **options)  # refuses bad ones now
+    Dispatcher(
+        case, gap_growth=gap_growth, time_limit=time_limit, shed_price=shed_price, **options
+    )  # refuses bad ones now
+    if shed_price is not None:  # only then, so that the digests of other batches stay as they are
+        options["shed_price"] = float(shed_price)
     limits = {"gap_growth": float(gap_growth), "time_limit": time_limit and float(time_limit)}
     job = Job(case, {**options, **limits}, with_results=save is not None)
     if isinstance(scenarios, str | os.PathLike):
@@ -183,9 +189,9 @@ class _Folder:
     def add(self, name: str, result: Result) -> None:
         if result.certificate is not None:
             result.certificate.save(self._file(name, ".certificate.json"))
-        save_case(
-            result.case if result.upper_bound is None else result.solved_case(), self._file(name, "_case.m")
-        )
+        # The certificate is about the whole load, so a dispatch that sheds some is only in the result.
+        unsolved = result.upper_bound is None or result.shed_mw
+        save_case(result.case if unsolved else result.solved_case(), self._file(name, "_case.m"))
         fields = {"inputs": self.digests[name]} | result.to_dict()
         write_atomically(self._file(name, ".json"), json.dumps(fields, allow_nan=False) + "\n")
 

@@ -10,7 +10,7 @@ import numpy as np
 from strongopf._support.arrays import Floats
 from strongopf.case import Case
 from strongopf.errors import InputError
-from strongopf.operation.changes import PLACES
+from strongopf.operation.changes import LOADS, PLACES
 
 #: What a scenario may set for single rows.
 EDITABLE = tuple(keyword for keyword, (table, _) in PLACES.items() if table != "gencost")
@@ -39,10 +39,10 @@ class Scenario:
         # Unlike a Generator's, this stream is the same in every release of numpy, and so on every worker.
         noise = np.random.RandomState(self.seed).uniform(-1, 1, len(case.bus)) if self.spread_percent else 0
         changes = {}
-        for keyword in dict.fromkeys(("pd_mw", "qd_mvar", *self.edits)):
+        for keyword in dict.fromkeys((*LOADS, *self.edits)):
             table, column = PLACES[keyword]
             values = getattr(case, table)[:, column].copy()
-            if table == "bus":
+            if keyword in LOADS:
                 values *= self.load_scale * (1 + noise * self.spread_percent / 100)
             elif keyword.endswith("_status"):
                 values = (values > 0).astype(float)

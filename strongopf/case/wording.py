@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from strongopf._support.arrays import Floats
 from strongopf.case import Case, Ignored
 from strongopf.case import columns as col
 
@@ -49,6 +50,20 @@ def sizes(case: Case) -> str:
             off = "" if live.all() else f" (and {(~live).sum():,} out of service)"
             parts.append(f"{live.sum():,} {one if live.sum() == 1 else many}{off}")
     return ", ".join(parts)
+
+
+def shedding(case: Case, shed_mw: Floats, most: int = 3) -> str:
+    """`12.50 MW: 10.00 at bus 7, 2.50 at bus 9`, from a figure for each row of the bus table."""
+    rows = np.flatnonzero(shed_mw > 0)
+    rows = rows[np.argsort(-shed_mw[rows], kind="stable")]
+    if not len(rows):
+        return "no load"
+    if len(rows) == 1:
+        return f"{shed_mw[rows[0]]:,.2f} MW at {name(case, 'bus', int(rows[0]))}"
+    named, rest = np.split(rows, [most + (len(rows) == most + 1)])
+    parts = [f"{shed_mw[row]:,.2f} at {name(case, 'bus', row)}" for row in named.tolist()]
+    parts += [f"{shed_mw[rest].sum():,.2f} at {len(rest):,} more buses"] * bool(len(rest))
+    return f"{shed_mw[rows].sum():,.2f} MW: {', '.join(parts)}"
 
 
 def plural(table: str) -> str:

@@ -12,6 +12,7 @@ from strongopf.certify.certificate import Certificate
 from strongopf.certify.repair import prove
 from strongopf.errors import NoProofError
 from strongopf.network import build_network
+from strongopf.network.shedding import FIRST_KEY
 
 FORMAT = 1
 #: A certificate for this kind of limit is accepted unasked: it was once the default for every case.
@@ -28,6 +29,7 @@ class Verification:
     objective: str = "cost"
     ignored: tuple[Ignored, ...] = ()  #: what the input holds and the model leaves out
     notes: tuple[str, ...] = ()
+    shed_price: float | None = None  #: at which the verdict lets load be shed
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -36,6 +38,7 @@ class Verification:
             "lower_bound": self.lower_bound if self.status == "bounded" else None,
             "flow_limit": self.flow_limit,
             "objective": self.objective,
+            "shed_price": self.shed_price,
             "ignored": [each.to_dict() for each in self.ignored],
             "notes": list(self.notes),
             "seconds": {"total": self.seconds},
@@ -48,12 +51,13 @@ def verify(
     *,
     flow_limit: str | None = None,
     objective: str = "cost",
+    shed_price: float | None = None,
 ) -> Verification:
     """What the certificate proves about this case. No optimisation solver is used.
 
     The answer is true whatever the certificate holds: one made for other data only proves less. The
-    caller says which problem is meant, by `flow_limit` and `objective`; the certificate is not asked.
-    With no `flow_limit` it is the case's own kind, or apparent power if the certificate was made for that.
+    caller says which problem is meant, by `flow_limit`, `objective` and `shed_price`; the certificate is not
+    asked. With no `flow_limit` it is the case's own kind, or apparent power if the certificate is for that.
     Raises `NoProofError` if it proves nothing, and `CertificateError` if it cannot be read.
     """
     began, case, source = time.monotonic(), load(case), "certificate"
@@ -84,7 +88,16 @@ def verify(
                 f"{source}: made for {name} {made!r}, not {asked!r}. If that is the problem you mean,"
                 f" verify with --{name.replace('_', '-')} {made} ({name}={made!r} in Python)"
             )
-    network = build_network(case, flow_limit, objective)
+    if (
+        shed_price is None
+        and "coupling" in certificate.families
+        and certificate.families["coupling"][0].max(initial=0) >= FIRST_KEY
+    ):
+        notes.append(
+            "the certificate was made with a price for shedding load, but this verdict is for the case with"
+            " no shedding. For the other problem, verify with --shed-price (shed_price= in Python)"
+        )
+    network = build_network(case, flow_limit, objective, shed_price)
     proof = prove(network, certificate.multipliers(network))
     if not proof.shows_infeasible(network):
         status, bound = "bounded", proof.bound(network)
@@ -96,4 +109,6 @@ def verify(
     else:
         status, bound = "infeasible", np.inf
     seconds = time.monotonic() - began
-    return Verification(status, bound, seconds, flow_limit, objective, case.ignored, tuple(notes))
+    return Verification(
+        status, bound, seconds, flow_limit, objective, case.ignored, tuple(notes), network.shed_price
+    )

@@ -27,6 +27,13 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", help="of the case file, if it is neither Unicode nor Windows-1252")
 
 
+def add_shedding(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("shedding")
+    group.add_argument(
+        "--shed-price", type=float, metavar="PRICE", help="let load be shed at this price per MWh"
+    )
+
+
 def load_case(source: str, arguments: argparse.Namespace) -> "Case":
     """Read a case as the flags of `add_problem` ask."""
     from strongopf.case import load

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from strongopf._support import number_text
 from strongopf.cli import exits
-from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
+from strongopf.cli.arguments import CASE_HELP, add_problem, add_shedding, load_case
 from strongopf.cli.outputs import check_outputs, destination
 from strongopf.cli.terminal import Line, complain, console, is_terminal, on_warning, show
 from strongopf.errors import InputError
@@ -20,7 +20,17 @@ if TYPE_CHECKING:
     from strongopf.case import Case
 
 #: The flags that `run_batch` and `perturbations` take under the same name.
-OPTIONS = ("jobs", "scheduler", "save", "gap_growth", "time_limit", "solver", "flow_limit", "objective")
+OPTIONS = (
+    "jobs",
+    "scheduler",
+    "save",
+    "gap_growth",
+    "time_limit",
+    "solver",
+    "flow_limit",
+    "objective",
+    "shed_price",
+)
 RANDOM = ("count", "spread_percent", "seed")
 SHOWN_ERRORS = 5
 REDRAW_SECONDS = 0.1
@@ -57,6 +67,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--spread", dest="spread_percent", type=float, metavar="PERCENT", help="load change (default 5)")
     add("--seed", type=int, metavar="N", help="default 0")
     add_problem(parser)
+    add_shedding(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:

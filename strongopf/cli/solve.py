@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 from typing import TYPE_CHECKING
 
 from strongopf.cli import exits
-from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
+from strongopf.cli.arguments import CASE_HELP, add_problem, add_shedding, load_case
 from strongopf.cli.outputs import STANDARD_OUTPUT, check_outputs, destination, summary_stream
 from strongopf.cli.terminal import Line, on_warning, show
 from strongopf.errors import OutputError
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from strongopf.results.result import Result
 
 #: The flags that `strongopf.solve` takes under the same name. One that is not given keeps its default.
-OPTIONS = ("method", "solver", "gap", "time_limit", "jobs", "dispatch", "rounds", "radius")
+OPTIONS = ("method", "solver", "gap", "time_limit", "jobs", "dispatch", "rounds", "radius", "shed_price")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--rounds", type=int, metavar="N", help="rounds of cuts in the paper's methods (default 5)")
     add("--radius", type=int, metavar="N", help="radius of the paper's bound tightening (default 2)")
     add_problem(parser)
+    add_shedding(parser)
     add = parser.add_argument_group("outputs").add_argument
     add("--json", type=destination, metavar="FILE", help="the result; - for standard output")
     add("--certificate", type=destination, metavar="FILE", help="the proof, for `strongopf verify`")

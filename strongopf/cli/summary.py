@@ -47,6 +47,10 @@ def summarise(result: "Result") -> Iterator[Line]:
         yield Line("bound", number_text.bound(result.lower_bound) + unit + _certified(result))
     if result.gap_percent is not None:
         yield Line("gap", number_text.gap(result.gap_percent))
+    if result.shed_mw is not None:
+        yield Line(
+            "shed", wording.shedding(result.case, result.bus.shed_mw), "yellow" if result.shed_mw else ""
+        )
     if result.conflict is not None:
         yield from _explained(result.conflict)
     yield Line("time", f"{result.seconds['total']:.2f} s")

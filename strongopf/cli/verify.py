@@ -5,7 +5,7 @@ import json
 
 from strongopf._support.files import write_atomically
 from strongopf.cli import exits
-from strongopf.cli.arguments import CASE_HELP, add_problem, load_case
+from strongopf.cli.arguments import CASE_HELP, add_problem, add_shedding, load_case
 from strongopf.cli.outputs import check_outputs, destination, summary_stream
 from strongopf.cli.terminal import Line, show
 
@@ -20,6 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("certificate", metavar="CERTIFICATE", help="from `strongopf solve --certificate`")
     parser.add_argument("--json", type=destination, metavar="FILE", help="the verdict; - for standard output")
     add_problem(parser)
+    add_shedding(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -31,7 +32,11 @@ def execute(arguments: argparse.Namespace) -> int:
     check_outputs({"--json": arguments.json}, arguments.case, [arguments.certificate])
     case = load_case(arguments.case, arguments)
     verdict = verify(
-        case, arguments.certificate, flow_limit=arguments.flow_limit, objective=arguments.objective
+        case,
+        arguments.certificate,
+        flow_limit=arguments.flow_limit,
+        objective=arguments.objective,
+        shed_price=arguments.shed_price,
     )
     if arguments.json is not None:
         write_atomically(arguments.json, json.dumps(verdict.to_dict()) + "\n")
@@ -46,6 +51,8 @@ def execute(arguments: argparse.Namespace) -> int:
             text = "unknown: the certificate shows only that the modelled part has no dispatch"
     if verdict.flow_limit != case.flow_limit:
         text += f", if ratings limit {RATINGS[verdict.flow_limit]}"
+    if verdict.shed_price is not None:
+        text += f", with load shed at {verdict.shed_price:,g} per MWh"
     lines += [status_line(text, style, verdict.ignored), *bound, Line("time", f"{verdict.seconds:.2f} s")]
     lines += [Line("note", note) for note in (*case.warnings, *verdict.notes)]
     show(lines, summary_stream([arguments.json]))

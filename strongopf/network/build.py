@@ -13,15 +13,18 @@ from strongopf.network.controls import build_controls
 from strongopf.network.equations import branch_powers, limited_flows
 from strongopf.network.model import FLOW_LIMITS, OBJECTIVES, Branches, Buses, Network
 from strongopf.network.ranges import OUTWARD
+from strongopf.network.shedding import with_shedding
 
 #: MATPOWER reads a rating this large as none.
 UNRATED_MVA = 1e10
 
 
-def build_network(case: Case, flow_limit: str | None = None, objective: str = "cost") -> Network:
+def build_network(
+    case: Case, flow_limit: str | None = None, objective: str = "cost", shed_price: float | None = None
+) -> Network:
     """Drop what is out of service, number the rest from 0 and convert to per unit.
 
-    `flow_limit` is the case's own unless it is given.
+    `flow_limit` is the case's own unless it is given. With a `shed_price`, load may be shed.
     """
     flow_limit = case.flow_limit if flow_limit is None else flow_limit
     for name, value, choices in ("flow_limit", flow_limit, FLOW_LIMITS), ("objective", objective, OBJECTIVES):
@@ -37,7 +40,7 @@ def build_network(case: Case, flow_limit: str | None = None, objective: str = "c
     network = Network(
         case.base_mva, buses, branches, build_controls(case, position, objective), flow_limit, objective
     )
-    return network if loops is None else _with_loops(case, network, loops)
+    return with_shedding(network if loops is None else _with_loops(case, network, loops), shed_price)
 
 
 def _buses(case: Case, rows: Ints, branches: Branches) -> Buses:

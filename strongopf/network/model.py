@@ -76,7 +76,7 @@ class Branches:
 class Controls:
     """Every decision `y` that is not a voltage.
 
-    A unit is a generator or one end of a DC line: generators first, then from ends, then to ends.
+    The units are the generators, the from ends and then the to ends of DC lines, and last any load to shed.
     `y` is each unit's real power, each unit's reactive power, then one epigraph variable for each
     piecewise linear cost. The cost is `constant + linear·y + quadratic·y² + higher[0]·y³ + …`, and need
     not be convex. Capability curves, fixed power factors, DC losses and cost segments are all rows of
@@ -102,6 +102,7 @@ class Controls:
     largest: float = np.inf
     #: This many controls come last, with finite limits and in coupling rows only. See `network.links`.
     states: int = 0
+    shed_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  #: the buses that may shed load
 
     def __post_init__(self) -> None:
         if not len(self.higher):
@@ -116,7 +117,12 @@ class Controls:
 
     @property
     def units(self) -> int:
-        return len(self.gen_rows) + 2 * len(self.dcline_rows)
+        return len(self.gen_rows) + 2 * len(self.dcline_rows) + len(self.shed_rows)
+
+    @property
+    def shedding(self) -> slice:
+        """The real power of the units that shed load."""
+        return slice(self.units - len(self.shed_rows), self.units)
 
     @property
     def midpoint(self) -> Floats:
@@ -125,10 +131,11 @@ class Controls:
 
     @property
     def typical_price(self) -> float:
-        """The median marginal cost, per unit of power, of the controls that have one. Never zero."""
+        """The median marginal cost, per unit of power, of the controls but shedding. Never zero."""
         slopes = np.abs(self.linear) + 2 * np.abs(self.quadratic * self.midpoint)
         for degree, row in enumerate(self.higher, 3):
             slopes += degree * np.abs(row * self.midpoint ** (degree - 1))
+        slopes[self.shedding] = 0
         return float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
 
     @property
@@ -177,6 +184,7 @@ class Network:
     controls: Controls
     flow_limit: str = "apparent"
     objective: str = "cost"
+    shed_price: float | None = None  #: per MWh; see `network.shedding`
 
     @cached_property
     def tree(self) -> Tree:

@@ -9,8 +9,10 @@ from numbers import Real
 from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from strongopf.case import Source, load
+from strongopf.case import Case, Source, load
+from strongopf.case.ramps import ramp_limits_mw
 from strongopf.certify import repair
 from strongopf.certify.proof import Proof
 from strongopf.errors import InputError
@@ -21,7 +23,7 @@ from strongopf.methods.strong import finish, prove, strong
 from strongopf.network import Multipliers, Network, build_network
 from strongopf.network.dispatch import Dispatch
 from strongopf.newton.low_rank import Factor
-from strongopf.operation.changes import Changes, changed_case, changed_network
+from strongopf.operation.changes import Changes, changed_case, changed_network, within_ramps
 from strongopf.operation.warm_start import carry_factor, carry_multipliers, carry_proof, carry_start
 from strongopf.options import OPTIMAL_GAP_PERCENT, Options
 from strongopf.results.result import Result
@@ -84,7 +86,10 @@ class Dispatcher:
             kept for as long as it proves that gap, and `gap_growth` plays no part.
         gap_growth: renew the certificate when the gap has grown by more than this many percentage points.
         time_limit: seconds for each `solve` that gives no limit of its own.
-        solver, flow_limit, objective: as in `strongopf.solve`.
+        solver, flow_limit, objective, shed_price: as in `strongopf.solve`.
+        ramp: how far a generator may move from `last_pg_mw`, in percent of its range in `case`. By default
+            the case's own ramp rates hold.
+        minutes: the length of a step, to which the case's own ramp rates are scaled.
     """
 
     def __init__(
@@ -97,35 +102,48 @@ class Dispatcher:
         solver: str = "ecos",
         flow_limit: str | None = None,
         objective: str = "cost",
+        shed_price: float | None = None,
+        ramp: float | None = None,
+        minutes: float = 60.0,
     ) -> None:
         if not (isinstance(gap_growth, int | float | Real) and gap_growth >= 0):
             raise InputError(f"gap_growth must be in percentage points, 0 or more, not {gap_growth!r}")
         self.case, self.gap_growth = load(case), gap_growth
         self._options = Options(solver=solver, gap=gap, time_limit=time_limit, jobs=1)
-        self._network = build_network(self.case, flow_limit, objective)
+        self._network = build_network(self.case, flow_limit, objective, shed_price)
+        self.ramp, self.minutes = ramp, minutes
+        self._ramps_mw = ramp_limits_mw(self.case, ramp, minutes)
         self._memory = _Memory()
 
-    def solve(self, *, time_limit: float | None = None, **changes: Unpack[Changes]) -> Result:
+    def solve(
+        self,
+        *,
+        time_limit: float | None = None,
+        last_pg_mw: ArrayLike | None = None,
+        **changes: Unpack[Changes],
+    ) -> Result:
         """A dispatch and a bound for the case with these `Changes`. `result.case` is that changed case.
 
+        With `last_pg_mw`, the outputs before this step, the ramp limits narrow that case's PMIN and PMAX.
         A step that is late, fails or is infeasible says so in `stopped` and `status`, and raises nothing.
         """
         began, memory = time.monotonic(), self._memory
         options = self._options if time_limit is None else replace(self._options, time_limit=time_limit)
-        case = changed_case(self.case, changes)
+        case, notes = self._changed(changes, last_pg_mw)
         run = Run(changed_network(self._network, self.case, case), options, began)
+        run.note(*notes)
         step = _Step(memory, self.gap_growth)
         result = execute(case, run, "strong", step)
         self._memory = step.memory_after(run)
         return result
 
-    def bound(self, **changes: Unpack[Changes]) -> float:
+    def bound(self, *, last_pg_mw: ArrayLike | None = None, **changes: Unpack[Changes]) -> float:
         """A proved lower bound on the cost with these `Changes`, from a kept certificate and no solver.
 
         It is inf if the data are proved infeasible. Before any `solve` it is true but weak.
         """
         memory = self._memory
-        network = changed_network(self._network, self.case, changed_case(self.case, changes))
+        network = changed_network(self._network, self.case, self._changed(changes, last_pg_mw)[0])
         if _refutation(memory, network) and not any(each.carries_power for each in self.case.ignored):
             return math.inf
         for _, proof in memory.carried(network):
@@ -135,6 +153,10 @@ class Dispatcher:
     def reset(self) -> None:
         """Forget every earlier step, so that the next is solved cold."""
         self._memory = _Memory()
+
+    def _changed(self, changes: Changes, last_pg_mw: ArrayLike | None) -> tuple[Case, list[str]]:
+        case = changed_case(self.case, changes)
+        return (case, []) if last_pg_mw is None else within_ramps(case, last_pg_mw, self._ramps_mw)
 
     def __repr__(self) -> str:
         return f"<Dispatcher of {self.case.name}, {'warm' if self._memory.dispatch else 'cold'}>"

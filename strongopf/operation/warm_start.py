@@ -1,32 +1,34 @@
 """A dispatch or a proof, carried from one network to another made from the same case.
 
-The two have the same buses, voltage limits and impedances. Anything in `Changes` may differ.
+The two have the same buses and impedances. Anything in `Changes` may differ.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from strongopf._support.arrays import Floats, Ints
+from strongopf._support.arrays import Array, Floats, Ints
 from strongopf.certify.certificate import BY_BRANCH
 from strongopf.certify.proof import Proof
 from strongopf.network import Multipliers, Network, screening
 from strongopf.network.dispatch import Iterate, Point
+from strongopf.network.shedding import FIRST_KEY
 from strongopf.newton.low_rank import Factor
 
 
-def same_branches(old: Network, new: Network) -> bool:
-    """Whether the same branches are in service."""
-    return np.array_equal(old.branches.rows, new.branches.rows)
-
-
 def carry_proof(proof: Proof, old: Network, new: Network) -> Proof | None:
-    """The proof for `new`, with no factorisation; None if a rating or an outage has changed its matrix Z."""
-    if not (same_branches(old, new) and np.array_equal(old.branches.rate, new.branches.rate)):
+    """The proof for `new`, with no factorisation; None if something that enters its matrix Z has changed."""
+    pairs = zip(_in_matrix(old), _in_matrix(new), strict=True)
+    if not all(before is after or np.array_equal(before, after) for before, after in pairs):
         return None
     # A coupling row enters only k, and its key fixes whether it is an equality, and so its multiplier's sign.
     coupling = _by_name(proof.multipliers["coupling"], old.controls.keys, new.controls.keys)
     return replace(proof, multipliers=proof.multipliers | {"coupling": coupling})
+
+
+def _in_matrix(network: Network) -> tuple[Array, ...]:
+    buses, branches = network.buses, network.branches
+    return branches.rows, branches.rate, branches.tau, buses.vmin, buses.vmax, buses.shunt
 
 
 def carry_multipliers(multipliers: Multipliers, old: Network, new: Network) -> Multipliers:
@@ -75,7 +77,12 @@ def _control_names(network: Network) -> Ints:
     """A number for each control that does not depend on what else is in service."""
     controls = network.controls
     units = np.concatenate(
-        [3 * controls.gen_rows, 3 * controls.dcline_rows + 1, 3 * controls.dcline_rows + 2]
+        [
+            3 * controls.gen_rows,
+            3 * controls.dcline_rows + 1,
+            3 * controls.dcline_rows + 2,
+            FIRST_KEY + controls.shed_rows,
+        ]
     )
     epigraphs = np.arange(len(controls) - 2 * controls.units)  # no name to go by, but they have no limits
     return np.concatenate([2 * units, 2 * units + 1, -1 - epigraphs])

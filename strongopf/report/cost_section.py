@@ -63,6 +63,8 @@ def _evidence(subject: Subject) -> Iterator[str]:
     if result.max_violation is not None:
         error = number(result.max_violation, 2)
         yield f"The dispatch meets the AC equations and every limit, with an error of at most {error} p.u."
+    if result.shed_mw == 0:
+        yield f"Load could be shed at {number(result.shed_price or 0)} {subject.units.price}, and none is."
     if result.certificate is None:
         return
     if certified is not None and result.lower_bound is not None:

@@ -12,6 +12,7 @@ from strongopf.report.drawing import Drawing
 from strongopf.report.gap_section import gap_section
 from strongopf.report.limits_section import limits_section
 from strongopf.report.markup import Html, tag
+from strongopf.report.shedding_section import shedding_section
 from strongopf.report.subject import Subject
 from strongopf.results.result import Result
 
@@ -21,6 +22,8 @@ def render(result: Result) -> str:
     subject = Subject(result)
     drawing = Drawing(subject)
     later = [conflict_section] if result.status == "infeasible" else [limits_section, gap_section]
+    if result.shed_mw:
+        later.insert(0, shedding_section)
     sections = [cost_section(subject), *(section(subject, drawing) for section in later)]
     style, script = (
         Html(files(__package__).joinpath(name).read_text("utf-8")) for name in ("style.css", "map.js")

@@ -11,6 +11,7 @@ from strongopf.case import wording
 from strongopf.network import Network, build_network
 from strongopf.network.dispatch import Point
 from strongopf.results.result import Result
+from strongopf.results.tables import SHED
 
 
 class Units(NamedTuple):
@@ -33,7 +34,8 @@ class Subject:
 
     @cached_property
     def network(self) -> Network:
-        return build_network(self.result.case, self.result.flow_limit, self.result.objective)
+        result = self.result
+        return build_network(result.case, result.flow_limit, result.objective, result.shed_price)
 
     @property
     def units(self) -> Units:
@@ -63,13 +65,14 @@ class Subject:
         column, controls = self.column, self.network.controls
         real = column("gen", "pg_mw"), -column("dcline", "pf_mw"), column("dcline", "pt_mw")
         reactive = column("gen", "qg_mvar"), column("dcline", "qf_mvar"), column("dcline", "qt_mvar")
-        y = np.concatenate([*real, *reactive]) / self.network.base_mva
+        shed = [self.result.bus.get(name, np.zeros(0))[controls.shed_rows] for name in SHED]
+        y = np.concatenate([*real, shed[0], *reactive, shed[1]]) / self.network.base_mva
         y = controls.epigraphs(np.pad(y, (0, len(controls) - len(y))))
         return Point(column("bus", "vm"), np.radians(column("bus", "va_deg")), y)
 
     @property
     def unit_buses(self) -> Ints:
-        """The bus of each generator, then of each DC line's from end, then of each to end."""
+        """The bus of each generator, of each DC line's from end, of each to end, and of each load to shed."""
         return self.network.controls.balance[: self.network.controls.units]
 
     @property
@@ -78,7 +81,7 @@ class Subject:
 
     @property
     def dcline_ends(self) -> Ints:
-        return self.unit_buses[len(self.gen_buses) :].reshape(2, -1)
+        return self.unit_buses[len(self.gen_buses) :][: 2 * len(self.rows("dcline"))].reshape(2, -1)
 
     @cached_property
     def auxiliary(self) -> Bools:

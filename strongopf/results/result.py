@@ -46,6 +46,9 @@ class Result:
     conflict: Conflict | None = None  #: why there is no dispatch, if the status is `infeasible`
     zero_tolerance: float = 0.0  #: a cost and a bound that are both this near to zero have no gap
     ignored: tuple[Ignored, ...] = ()  #: what the input holds and the model leaves out
+    shed_price: float | None = (
+        None  #: per MWh, if load could be shed; `bus` then has `shed_mw` and `shed_mvar`
+    )
 
     @classmethod
     def load(
@@ -68,8 +71,15 @@ class Result:
     def gap_percent(self) -> float | None:
         return gap_percent(self.upper_bound, self.lower_bound, self.zero_tolerance)
 
+    @property
+    def shed_mw(self) -> float | None:
+        """All the load that the dispatch sheds. None without a dispatch, or without a `shed_price`."""
+        if self.shed_price is None or self.upper_bound is None:
+            return None
+        return float(np.nansum(self.bus.shed_mw))
+
     def solved_case(self) -> Case:
-        """The case with the dispatch and its multipliers in MATPOWER's columns."""
+        """The case with the dispatch and its multipliers in MATPOWER's columns, and without what is shed."""
         if self.upper_bound is None:
             raise InputError(f"{self.case.source}: there is no solved case, as the status is {self.status}")
         return solved_case(self.case, self.bus, self.gen, self.branch, self.dcline)
@@ -82,6 +92,8 @@ class Result:
         return {
             **{name: getattr(self, name) for name in (*scalars.split(), "max_violation", "stopped")},
             "zero_tolerance": self.zero_tolerance,
+            "shed_price": self.shed_price,
+            "shed_mw": self.shed_mw,
             "case": self.case.name,
             "seconds": dict(self.seconds),
             "iterations": dict(self.iterations),
@@ -139,6 +151,7 @@ class Result:
             (number_text.gap, self.gap_percent),
         )
         parts = [f"{text.__name__} {text(value)}" for text, value in shown if value is not None]
+        parts += [f"shedding {self.shed_mw:,.2f} MW"] if self.shed_mw else []
         parts += [f"ignoring {each}" for each in self.ignored]
         parts += [f"stopped by the {self.stopped}"] if self.stopped else []
         summary = ", ".join([self.status, *parts, f"{self.seconds['total']:.2f} s"])

@@ -14,7 +14,7 @@ from strongopf.conflict import Conflict, Item
 from strongopf.errors import InputError
 from strongopf.network import FLOW_LIMITS, OBJECTIVES
 from strongopf.options import Round
-from strongopf.results.tables import COLUMNS, PLACES, Table
+from strongopf.results.tables import COLUMNS, PLACES, SHED, Table
 
 Value = TypeVar("Value")
 
@@ -29,9 +29,10 @@ def read_fields(
 ) -> dict[str, Any]:
     """The arguments of `Result`. Keys that it does not know are passed over."""
     stored = _Object(_parse(path), f"{path}: ")
-    tables = {name: _table(stored.object(name), name) for name in COLUMNS}
+    shed_price = stored.figure("shed_price") if "shed_price" in stored.data else None
+    tables = {name: _table(stored.object(name), name, shed_price is not None) for name in COLUMNS}
     seconds, iterations = stored.object("seconds"), stored.object("iterations")
-    # Format 1 has gained keys, so a file may lack `zero_tolerance` and `ignored`.
+    # Format 1 has gained keys, so a file may lack `zero_tolerance`, `ignored` and `shed_price`.
     zero_tolerance = stored.number("zero_tolerance") if "zero_tolerance" in stored.data else 0.0
     fields: dict[str, Any] = {
         "status": stored.choice("status", STATUSES),
@@ -49,6 +50,7 @@ def read_fields(
         "notes": tuple(stored.items("notes", str)),
         "conflict": None if stored.data.get("conflict") is None else _conflict(stored.object("conflict")),
         "zero_tolerance": zero_tolerance,
+        "shed_price": shed_price,
         "ignored": stored.each("ignored", _ignored) if "ignored" in stored.data else (),
     }
     if case is None:
@@ -163,7 +165,7 @@ def _parse(path: PathLike) -> dict[str, Any]:
     return data
 
 
-def _table(stored: _Object, name: str) -> Table:
+def _table(stored: _Object, name: str, shedding: bool = False) -> Table:
     table = Table({key: np.array(stored.items(key, int), np.int64) for key in PLACES[name]})
     if "label" in stored.data:
         labels = stored.get("label", list)
@@ -171,6 +173,8 @@ def _table(stored: _Object, name: str) -> Table:
             raise stored.refuse("label", "a list of names")
         table["label"] = np.array(labels, object)
     table.update({key: np.array(stored.figures(key), float) for key in COLUMNS[name]})
+    if shedding and name == "bus":
+        table.update({key: np.array(stored.figures(key), float) for key in SHED})
     first = next(iter(table))
     for key, column in table.items():
         if len(column) != len(table[first]):

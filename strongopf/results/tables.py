@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from strongopf._support.arrays import Array, Floats, Ints
+from strongopf._support.arrays import Array, Complexes, Floats, Ints
 from strongopf.case import Case
 from strongopf.case import columns as col
 from strongopf.network import Network
 from strongopf.network.build import _converted
 from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
 from strongopf.network.dispatch import Dispatch, Point
-from strongopf.network.equations import branch_powers, limited_flows
+from strongopf.network.equations import FEASIBILITY_TOLERANCE, branch_powers, limited_flows
+from strongopf.network.shedding import shed_power
 
 #: Each table's columns of results, and where a solved MATPOWER case keeps them. A `mu_` column is the
 #: saving from one more MW, MVAr, MVA, per unit of voltage or degree of that limit. As in MATPOWER,
@@ -57,6 +58,8 @@ COLUMNS: dict[str, dict[str, int | None]] = {
         "mu_qmaxt": col.DC_MU_QMAXT,
     },
 }
+#: The further columns of the bus table where load may be shed, and the loads that they are part of.
+SHED = {"shed_mw": col.PD, "shed_mvar": col.QD}
 #: The columns that say where a row is.
 PLACES = {
     "bus": {"id": col.BUS_I},
@@ -97,7 +100,18 @@ def tabulate(case: Case, network: Network, dispatch: Dispatch | None) -> dict[st
                 table[key][rows] = column
     if dispatch:
         _fill_loops(case, network, dispatch, tables["branch"])
+    if network.shed_price is not None:
+        shed = np.full(len(case.bus), complex(np.nan, np.nan))
+        if dispatch:
+            shed[network.buses.rows] = _shed(network, dispatch) * network.base_mva
+        tables["bus"].update(zip(SHED, (shed.real.copy(), shed.imag.copy()), strict=True))
     return tables
+
+
+def _shed(network: Network, dispatch: Dispatch) -> Complexes:
+    """The solver leaves a trace at every bus. It is dropped where the balance holds without it."""
+    shed = shed_power(network, dispatch.y)
+    return np.where(np.abs(shed) + dispatch.violation > FEASIBILITY_TOLERANCE, shed, 0)
 
 
 def _fill_loops(case: Case, network: Network, dispatch: Dispatch, table: Table) -> None:
@@ -130,9 +144,8 @@ def _results(case: Case, network: Network, dispatch: Dispatch) -> dict[str, tupl
 
     def by_unit(values: Floats) -> list[Floats]:
         """Generators, from ends and to ends; each as a row of real and a row of reactive values."""
-        return np.split(
-            values[: 2 * controls.units].reshape(2, -1), [gens, gens + len(controls.dcline_rows)], axis=1
-        )
+        ends = gens + len(controls.dcline_rows) * np.arange(3)
+        return np.split(values[: 2 * controls.units].reshape(2, -1), ends, axis=1)[:3]
 
     (gen, start, end), (gen_up, start_up, end_up), (gen_down, start_down, end_down) = (
         by_unit(values)
@@ -193,6 +206,8 @@ def solved_case(case: Case, *tables: Table) -> Case:
             wide[:, at] = np.where(
                 np.isnan(table[key]), wide[:, at] if key in ("vm", "va_deg") else 0, table[key]
             )
+    for key in SHED.keys() & tables[0].keys():
+        solved["bus"][:, SHED[key]] -= np.nan_to_num(tables[0][key])
     for name, bus, setpoint in (
         ("gen", col.GEN_BUS, col.VG),
         ("dcline", col.DC_F_BUS, col.DC_VF),
