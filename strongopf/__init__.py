@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from strongopf.results.result import Result
     from strongopf.solving import Interrupted, solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported when first used, so that `verify` loads no solver and `--help` not even numpy.
 _HOMES = {

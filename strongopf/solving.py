@@ -3,13 +3,12 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from strongopf._support import number_text
 from strongopf.case import Case, Source, load
 from strongopf.certify.certificate import Certificate
-from strongopf.conflict import Conflict
 from strongopf.errors import InputError
 from strongopf.methods import METHODS, Recipe
 from strongopf.methods.run import Finished, Run
@@ -17,6 +16,9 @@ from strongopf.network import build_network
 from strongopf.options import Options, Round
 from strongopf.results.result import Result
 from strongopf.results.tables import tabulate
+
+if TYPE_CHECKING:
+    from strongopf.conflict import Conflict
 
 DEFAULT_METHOD = "strong"
 
@@ -105,12 +107,14 @@ def _credit(run: Run, name: str, own: float) -> str:
     """The name of what proved the bound. The steps that follow a recipe are those of the default method."""
     if name == DEFAULT_METHOD or run.lower_bound <= own:
         return name
+    from strongopf._support import number_text
+
     alone = f"a bound of {number_text.bound(own)}" if np.isfinite(own) else "no bound"
     run.note(f"{name} alone proved {alone}; the rest was proved by the steps of {DEFAULT_METHOD}")
     return name if DEFAULT_METHOD in name.split("+") else f"{name}+{DEFAULT_METHOD}"
 
 
-def _conflict(case: Case, run: Run) -> Conflict | None:
+def _conflict(case: Case, run: Run) -> "Conflict | None":
     # With equipment left out, the least shedding would be that of another network than the user's.
     if (
         _status(run) not in ("infeasible", "unknown")
@@ -124,7 +128,7 @@ def _conflict(case: Case, run: Run) -> Conflict | None:
         return explain(case, run)
 
 
-def _result(case: Case, run: Run, method: str, conflict: Conflict | None = None) -> Result:
+def _result(case: Case, run: Run, method: str, conflict: "Conflict | None" = None) -> Result:
     network, dispatch = run.network, run.dispatch
     if run.lower_bound < np.inf and (run.proof is None or run.certified_bound < 0):
         run.offer_multipliers({})  # every unit at its cheapest: weak, but a proof

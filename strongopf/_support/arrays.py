@@ -52,6 +52,12 @@ def distinct(values: Ints) -> Ints:
     return np.asarray(values[np.diff(values, prepend=values[:1] - 1) != 0])
 
 
+def median(values: Floats) -> float:
+    """As `np.median`, which imports `np.ma` too."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 def pairs_within(start: Ints) -> tuple[Ints, Ints]:
     """Every ordered pair of positions that lie in the same group start[k]:start[k + 1]."""
     sizes = np.diff(start)

@@ -1,11 +1,9 @@
 """Reading and writing whole files: size limits, gzip, text encodings, and all-or-nothing output."""
 
 import codecs
-import gzip
 import io
 import os
 import stat
-import zlib
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -39,12 +37,16 @@ def read_bytes(path: PathLike, limit: int, error: type[InputError] = InputError)
     try:
         with Path(path).open("rb") as file:
             data = _read_up_to(file, limit)
-        if len(data) <= limit and data.startswith(_GZIP_MAGIC):
-            data = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as cause:
-        raise error(f"{path}: the gzip data is damaged or cut off; copy or download it again") from cause
     except (OSError, ValueError) as cause:
         raise error(f"{path}: cannot be read: {_reason(cause)}") from cause
+    if len(data) <= limit and data.startswith(_GZIP_MAGIC):
+        import gzip
+        import zlib
+
+        try:
+            data = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
+        except (OSError, EOFError, zlib.error) as cause:
+            raise error(f"{path}: the gzip data is damaged or cut off; copy or download it again") from cause
     if len(data) > limit:
         raise error(f"{path}: holds more than the limit of {limit / 2**20:g} MB; is it the right file?")
     return data

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -57,6 +56,8 @@ def find(name: str) -> Entry:
     for package in absent:
         if wanted.startswith(_SHELVES[package][0]):
             raise MissingExtraError(f"{name}: no such file, and cases by name need {package}: {_INSTALL}")
+    from difflib import get_close_matches
+
     near = [key for key in known if wanted in key][:3] or get_close_matches(wanted, known)
     guess = f" Did you mean {' or '.join(known[key] for key in near)}?" if near else ""
     more = f", and {_INSTALL} adds more" if absent else ""

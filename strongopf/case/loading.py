@@ -9,11 +9,8 @@ from typing import Any, TypeAlias
 from strongopf._support.files import PathLike, decode_text, read_bytes
 from strongopf.case import library
 from strongopf.case.formats import READABLE, split_name
-from strongopf.case.formats.json_file import read_json
 from strongopf.case.formats.matpower.m_reader import read_m
-from strongopf.case.formats.matpower.mat_reader import read_mat
 from strongopf.case.formats.matpower.structs import case_from_struct
-from strongopf.case.formats.powermodels import read_powermodels
 from strongopf.case.max_sizes import MAX_BYTES
 from strongopf.case.model import Case
 from strongopf.errors import CaseError
@@ -58,6 +55,8 @@ def _read(source: object, encoding: str | None) -> Case:
 
         return read_pandapower(source)
     if isinstance(source, Mapping):
+        from strongopf.case.formats.powermodels import read_powermodels
+
         reader = read_powermodels if isinstance(source.get("bus"), Mapping) else case_from_struct
         return reader(source, source="dict")
     raise CaseError(
@@ -67,7 +66,7 @@ def _read(source: object, encoding: str | None) -> Case:
 
 
 def _read_file(source: str, encoding: str | None) -> Case:
-    path = _locate(source)
+    path = locate(source)
     name, extension, _ = split_name(path)
     if extension in _FOREIGN:
         raise CaseError(f"{source}: only {', '.join(READABLE)} files are read; {_FOREIGN[extension]}")
@@ -78,6 +77,8 @@ def _read_file(source: str, encoding: str | None) -> Case:
     if library.is_pglib(path):
         details["load_box"] = True
     if extension == ".mat" or data.startswith(b"MATLAB 5.0 MAT-file"):
+        from strongopf.case.formats.matpower.mat_reader import read_mat
+
         return read_mat(data, **details)
     text, guessed = decode_text(data, source, encoding, CaseError)
     start = text[:1024].lstrip()
@@ -91,7 +92,7 @@ def _read_file(source: str, encoding: str | None) -> Case:
 
 
 def _reader(extension: str, text: str) -> Callable[..., Case]:
-    """Pipes and files named .txt are told by their content. Other tools' readers are imported on demand."""
+    """Pipes and files named .txt are told by their content. Only the .m reader is always imported."""
     start = text[:1024].lstrip()
     if extension in (".json", ".rawx") or start.startswith("{"):
         if '"_module"' in text:
@@ -106,6 +107,8 @@ def _reader(extension: str, text: str) -> Callable[..., Case]:
             from strongopf.case.formats.converted.egret import read_egret
 
             return read_egret
+        from strongopf.case.formats.json_file import read_json
+
         return read_json
     if extension == ".raw" or (extension != ".m" and start.startswith(("0,", "0 ", "@!"))):
         from strongopf.case.formats.converted.psse import read_raw
@@ -114,7 +117,7 @@ def _reader(extension: str, text: str) -> Callable[..., Case]:
     return read_m
 
 
-def _locate(source: str) -> Path:
+def locate(source: str) -> Path:
     """A file comes before a library name. As in MATPOWER, its extension may be left out."""
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
     try:

@@ -24,7 +24,7 @@ WIDEST_DROP = 1e-2
 HEADROOM = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Basis:
     ties: Ints  #: branches
     caps: Floats  #: the most current that is allowed for in each of them

@@ -1,6 +1,5 @@
 """The certificate as users keep it: multipliers filed by row of the case, and their JSON form."""
 
-import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,10 +67,14 @@ class Certificate:
         }
 
     def save(self, path: PathLike) -> None:
+        import json
+
         write_atomically(path, json.dumps(self.to_dict(), separators=(",", ":"), allow_nan=False) + "\n")
 
     @staticmethod
     def load(path: PathLike) -> "Certificate":
+        import json
+
         text = decode_text(
             read_bytes(path, LARGEST_FILE, CertificateError), str(path), error=CertificateError
         ).text

@@ -20,7 +20,7 @@ EPS = float(np.finfo(float).eps)
 OPERATIONS = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Form:
     """The part in the voltages: Vᴴ·Z·V + constant, less than the exact part by at most `rounding`."""
 
@@ -60,7 +60,7 @@ def voltage_part(network: Network, multipliers: Multipliers, basis: Basis | None
     for end, bus, power in zip("ft", (f, t), forms.end_powers(branches), strict=True):
         real, reactive = multipliers["p" + end], multipliers["q" + end]
         terms += [(p[bus], power.real), (q[bus], power.imag), (real, power.real), (reactive, power.imag)]
-        constants.append(-_most_flow(network, real, reactive))
+        constants.append(-most_flow(network, real, reactive))
     for name, family in inequalities.FAMILIES.items():
         if multipliers[name].any():
             form, rhs = family(network)
@@ -96,7 +96,7 @@ def voltage_part(network: Network, multipliers: Multipliers, basis: Basis | None
     return Form(matrix, float(np.concatenate(constants).sum()), float(operations * EPS * size))
 
 
-def _most_flow(network: Network, real: Floats, reactive: Floats) -> Floats:
+def most_flow(network: Network, real: Floats, reactive: Floats) -> Floats:
     """An upper bound on real·P + reactive·Q at one end of each branch, from its rating or its box."""
     branches, size = network.branches, np.hypot(real, reactive)
     holds = (network.flow_limit == "apparent") | ((network.flow_limit == "real") & (reactive == 0))

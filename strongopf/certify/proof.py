@@ -14,7 +14,7 @@ from strongopf.network.model import Buses
 UNDERFLOW = 1e-150
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Proof:
     """`floor` is a lower bound on the Lagrangian's part in the voltages; −inf if none could be shown."""
 

@@ -19,9 +19,9 @@ def destination(name: str) -> str:
 
 def check_outputs(outputs: Mapping[str, str | None], case: str, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse an output, given by its flag, that cannot be written or would replace an input or another."""
-    from strongopf.case.loading import _locate
+    from strongopf.case.loading import locate
 
-    taken = {_identity(path): "is an input of this command" for path in (_locate(case), *inputs)}
+    taken = {_identity(path): "is an input of this command" for path in (locate(case), *inputs)}
     for flag, path in outputs.items():
         if path is None or path == os.devnull:
             continue

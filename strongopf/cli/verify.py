@@ -1,7 +1,6 @@
 """Prove a certificate's bound again, from the case and with no solver."""
 
 import argparse
-import json
 
 from strongopf._support.files import write_atomically
 from strongopf.cli import exits
@@ -24,6 +23,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    import json
+
     from strongopf._support import number_text
     from strongopf.case.wording import RATINGS
     from strongopf.certify.verify import verify

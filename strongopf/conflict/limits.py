@@ -9,7 +9,7 @@ import numpy as np
 
 from strongopf._support.arrays import Floats
 from strongopf.case import Case
-from strongopf.certify.lagrangian import _most_flow, admissible
+from strongopf.certify.lagrangian import admissible, most_flow
 from strongopf.conflict.ranking import Candidates, amount
 from strongopf.network import Multipliers, Network
 from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
@@ -114,7 +114,7 @@ def _ratings(case: Case, network: Network, multipliers: Multipliers, in_mw: bool
     for real, reactive in ((multipliers["p" + end], multipliers["q" + end]) for end in "ft"):
         sides = np.abs(real) + np.abs(reactive)
         boxed = np.isfinite(box) & (
-            np.nan_to_num(box, posinf=0) * sides <= _most_flow(network, real, reactive)
+            np.nan_to_num(box, posinf=0) * sides <= most_flow(network, real, reactive)
         )
         worth, in_box = worth + np.hypot(real, reactive) * ~boxed, in_box + sides * boxed
 

@@ -69,11 +69,12 @@ def _branches(case: Case, position: Ints) -> tuple[Branches, Branches | None]:
     f, t = (position[case.bus_index(case.branch[rows, end])] for end in (col.F_BUS, col.T_BUS))
     live = (f >= 0) & (t >= 0)
     between, looped = live & (f != t), live & (f == t)
-    loops = _converted(case, rows[looped], f[looped], t[looped]) if looped.any() else None
-    return _converted(case, rows[between], f[between], t[between]), loops
+    loops = branches_of(case, rows[looped], f[looped], t[looped]) if looped.any() else None
+    return branches_of(case, rows[between], f[between], t[between]), loops
 
 
-def _converted(case: Case, rows: Ints, f: Ints, t: Ints) -> Branches:
+def branches_of(case: Case, rows: Ints, f: Ints, t: Ints) -> Branches:
+    """These rows of the case's branch table in per unit, between the network's buses `f` and `t`."""
     branch = case.branch[rows]
     z = branch[:, col.BR_R] + 1j * branch[:, col.BR_X]
     rate, tap = branch[:, col.RATE_A], branch[:, col.TAP]
@@ -92,7 +93,9 @@ def _converted(case: Case, rows: Ints, f: Ints, t: Ints) -> Branches:
         angle_max=angle_max,
         end_shunts=None if ends is None else ends[[col.G_FR, col.G_TO]] + 1j * ends[[col.B_FR, col.B_TO]],
         box=box,
-        ideal=np.isin(rows, case.switches) & (z == 1j * col.SWITCH_X) if case.switches else None,
+        ideal=np.isin(rows, case.switches, kind="table") & (z == 1j * col.SWITCH_X)
+        if case.switches
+        else None,
     )
 
 

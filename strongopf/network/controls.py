@@ -168,8 +168,9 @@ def _power_factors(gen: Floats, units: int) -> _Rows:
 def _cost_tables(case: Case, gen_rows: Ints, dc_rows: Ints) -> list[tuple[Floats, Ints, float]]:
     """Each block of cost rows, the controls that it prices, and the MW in one unit of those."""
     if case.gencost is None:
+        table = " (mpc.gencost)" if case.lines else ""  # only a MATPOWER file has lines
         raise CaseError(
-            f"{case.source}: the case has no cost table (mpc.gencost). Add one, or minimise losses"
+            f"{case.source}: the case has no generator costs{table}. Add them, or minimise losses"
             ' instead with --objective losses (objective="losses" in Python)'
         )
     gens = np.arange(len(gen_rows))

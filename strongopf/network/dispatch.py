@@ -10,7 +10,7 @@ from strongopf.network.equations import FEASIBILITY_TOLERANCE, branch_powers, ma
 from strongopf.network.fitting import idle_voltages
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Point:
     vm: Floats
     va: Floats
@@ -56,7 +56,7 @@ class Point:
         return forms.quantities(branches.tau, branches.z, v[branches.f], v[branches.t])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Iterate(Point):
     """A point with a local solver's multipliers, in units of cost: all that a warm start needs."""
 
@@ -102,7 +102,7 @@ class Iterate(Point):
         return found
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dispatch(Iterate):
     cost: float
     violation: float

@@ -17,7 +17,7 @@ from strongopf.network.ties import Forest, is_tie
 EASED, EASED_AT_MOST = 1e-7, 1e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Easing:
     network: Network  #: the eased one
     root: Ints  #: for each bus, the bus of its group that keeps its voltage

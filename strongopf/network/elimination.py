@@ -9,7 +9,7 @@ from strongopf._kernels import ordering
 from strongopf._support.arrays import Array, Complexes, Ints, Triplets, distinct
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tree:
     """A node's *place* is its turn. Column j has the rows `row[start[j]:start[j + 1]]`, rising from j."""
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from strongopf._support.arrays import Bools, Complexes, Floats, Ints, Sparse, Triplets
+from strongopf._support.arrays import Bools, Complexes, Floats, Ints, Sparse, Triplets, median
 from strongopf.case import columns
 from strongopf.network.elimination import Tree
 
@@ -20,7 +20,7 @@ OBJECTIVES = ("cost", "losses")
 Multipliers: TypeAlias = dict[str, Floats]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Buses:
     rows: Ints  #: in the case's table
     load: Complexes
@@ -41,7 +41,7 @@ class Buses:
         return len(self.rows)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Branches:
     """Each is a tap `tau` at `f`, then a series impedance `z` with charging `b`/2 on either side."""
 
@@ -72,7 +72,7 @@ class Branches:
         return half if self.end_shunts is None else half + self.end_shunts
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Controls:
     """Every decision `y` that is not a voltage.
 
@@ -136,7 +136,7 @@ class Controls:
         for degree, row in enumerate(self.higher, 3):
             slopes += degree * np.abs(row * self.midpoint ** (degree - 1))
         slopes[self.shedding] = 0
-        return float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
+        return median(slopes[slopes > 0]) if slopes.any() else 1.0
 
     @property
     def polynomials(self) -> Floats:
@@ -176,7 +176,7 @@ class Controls:
         return np.concatenate([y[:first], top, y[last:]])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Network:
     base_mva: float
     buses: Buses

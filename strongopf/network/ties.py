@@ -20,7 +20,7 @@ def is_tie(branches: Branches) -> Bools:
     return np.asarray(np.abs(branches.z) < TIE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Forest:
     """Tie `branch[k]` hangs bus `child[k]` from bus `parent[k]`, which is a root or an earlier child."""
 

@@ -9,7 +9,7 @@ from strongopf.network import Network
 from strongopf.network.elimination import Tree
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Layout:
     """A node has two equations. A bus's are its balances; coupling rows get nodes with no voltage.
 

@@ -42,7 +42,7 @@ CURRENTS, LATER_CURRENTS = 0.1, 0.03
 QUIET = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Factor:
     """A point of the relaxation, with V·Vᴴ for its matrix, and its multipliers."""
 

@@ -14,7 +14,7 @@ from numpy.polynomial.polynomial import polyval
 
 from strongopf._kernels.cholesky import Cholesky
 from strongopf._support.arrays import Complexes, Floats, Triplets
-from strongopf.certify.lagrangian import _most_flow, voltage_part
+from strongopf.certify.lagrangian import most_flow, voltage_part
 from strongopf.certify.proof import Proof
 from strongopf.network import Multipliers, Network, forms, inequalities
 from strongopf.network.dispatch import Point
@@ -90,7 +90,7 @@ def _branches(
     branches, values, terms = network.branches, point.quantities(network), []
     for end, power in zip("ft", branch_powers(branches, point.v), strict=True):
         price = multipliers["p" + end] + 1j * multipliers["q" + end]
-        limit = _most_flow(network, price.real, price.imag)
+        limit = most_flow(network, price.real, price.imag)
         terms.append(("ratings", limit - (np.conj(price) * power).real))
     families = {name: family(network) for name, family in inequalities.FAMILIES.items()}
     for name, (form, rhs) in (families | {"cap": inequalities.cap(network, caps)}).items():

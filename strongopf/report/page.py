@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from strongopf import __version__
 from strongopf.case import wording
+from strongopf.report.answer import Answer
 from strongopf.report.conflict_section import conflict_section
 from strongopf.report.cost_section import cost_section
 from strongopf.report.drawing import Drawing
@@ -14,10 +15,9 @@ from strongopf.report.limits_section import limits_section
 from strongopf.report.markup import Html, tag
 from strongopf.report.shedding_section import shedding_section
 from strongopf.report.subject import Subject
-from strongopf.results.result import Result
 
 
-def render(result: Result) -> str:
+def render(result: Answer) -> str:
     """The whole report."""
     subject = Subject(result)
     drawing = Drawing(subject)
@@ -52,7 +52,7 @@ def _header(subject: Subject) -> Html:
     )
 
 
-def _left_out(result: Result) -> Html:
+def _left_out(result: Answer) -> Html:
     effect = (
         "Some of it could carry power, so the whole network may have a dispatch that this page does not show,"
         " or a cheaper one."

@@ -10,8 +10,7 @@ from strongopf._support.arrays import Array, Bools, Ints
 from strongopf.case import wording
 from strongopf.network import Network, build_network
 from strongopf.network.dispatch import Point
-from strongopf.results.result import Result
-from strongopf.results.tables import SHED
+from strongopf.report.answer import Answer
 
 
 class Units(NamedTuple):
@@ -30,7 +29,7 @@ UNITS = {
 class Subject:
     """Throughout the report, buses, branches and generators go by their place in `network`."""
 
-    result: Result
+    result: Answer
 
     @cached_property
     def network(self) -> Network:
@@ -65,7 +64,9 @@ class Subject:
         column, controls = self.column, self.network.controls
         real = column("gen", "pg_mw"), -column("dcline", "pf_mw"), column("dcline", "pt_mw")
         reactive = column("gen", "qg_mvar"), column("dcline", "qf_mvar"), column("dcline", "qt_mvar")
-        shed = [self.result.bus.get(name, np.zeros(0))[controls.shed_rows] for name in SHED]
+        shed = [
+            self.result.bus.get(name, np.zeros(0))[controls.shed_rows] for name in ("shed_mw", "shed_mvar")
+        ]
         y = np.concatenate([*real, shed[0], *reactive, shed[1]]) / self.network.base_mva
         y = controls.epigraphs(np.pad(y, (0, len(controls) - len(y))))
         return Point(column("bus", "vm"), np.radians(column("bus", "va_deg")), y)

@@ -1,19 +1,19 @@
 """The answer, in the user's units and the file's row order."""
 
-import json
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from strongopf._support import number_text
 from strongopf._support.files import PathLike, check_writable, write_atomically
 from strongopf.case import Case, Ignored, Source
 from strongopf.certify.certificate import Certificate
-from strongopf.conflict import Conflict
 from strongopf.errors import InputError, MissingExtraError
 from strongopf.options import Round, gap_percent
 from strongopf.results.tables import PLACES, Table, solved_case
+
+if TYPE_CHECKING:
+    from strongopf.conflict import Conflict
 
 FORMAT = 1
 TABLES = ("bus", "gen", "branch", "dcline")
@@ -43,7 +43,7 @@ class Result:
     dcline: Table
     certificate: Certificate | None
     case: Case = field(repr=False)
-    conflict: Conflict | None = None  #: why there is no dispatch, if the status is `infeasible`
+    conflict: "Conflict | None" = None  #: why there is no dispatch, if the status is `infeasible`
     zero_tolerance: float = 0.0  #: a cost and a bound that are both this near to zero have no gap
     ignored: tuple[Ignored, ...] = ()  #: what the input holds and the model leaves out
     shed_price: float | None = (
@@ -105,6 +105,8 @@ class Result:
         }
 
     def to_json(self) -> str:
+        import json
+
         return json.dumps(self.to_dict(), allow_nan=False) + "\n"
 
     def save(self, path: PathLike) -> None:
@@ -145,6 +147,8 @@ class Result:
         return frames | {"rounds": rounds.astype(dict.fromkeys(columns[1:4], float))}
 
     def __repr__(self) -> str:
+        from strongopf._support import number_text
+
         shown = (
             (number_text.cost, self.upper_bound),
             (number_text.bound, self.lower_bound),

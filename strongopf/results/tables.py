@@ -8,7 +8,7 @@ from strongopf._support.arrays import Array, Complexes, Floats, Ints
 from strongopf.case import Case
 from strongopf.case import columns as col
 from strongopf.network import Network
-from strongopf.network.build import _converted
+from strongopf.network.build import branches_of
 from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
 from strongopf.network.dispatch import Dispatch, Point
 from strongopf.network.equations import FEASIBILITY_TOLERANCE, branch_powers, limited_flows
@@ -121,7 +121,7 @@ def _fill_loops(case: Case, network: Network, dispatch: Dispatch, table: Table) 
         return
     rows = rows[case.in_service("branch")[rows]]
     bus = np.searchsorted(network.buses.rows, case.bus_index(table.from_bus[rows]))
-    loops = _converted(case, rows, bus, bus)
+    loops = branches_of(case, rows, bus, bus)
     for end, power in zip("ft", branch_powers(loops, dispatch.v), strict=True):
         table[f"p{end}_mw"][rows] = power.real * network.base_mva
         table[f"q{end}_mvar"][rows] = power.imag * network.base_mva

@@ -50,7 +50,9 @@ def test_outputs_keep_to_their_ramps_and_the_proof_covers_them():
     assert (np.abs(held.gen.pg_mw - last) <= 0.015 * SPAN + 1e-4).all()
     assert strongopf.verify(held.case, held.certificate).lower_bound > free.upper_bound
     assert dispatcher.solve(**loads(1.2), last_pg_mw=last).status == "infeasible"
-    assert strongopf.Dispatcher(CASE, ramp=1.5, shed_price=500).solve(**loads(1.2), last_pg_mw=last).shed_mw > 1
+    assert (
+        strongopf.Dispatcher(CASE, ramp=1.5, shed_price=500).solve(**loads(1.2), last_pg_mw=last).shed_mw > 1
+    )
     unknown = dispatcher.solve(**loads(1.012), last_pg_mw=np.full(len(last), np.nan))
     assert unknown.upper_bound == pytest.approx(free.upper_bound)
 

@@ -1,15 +1,12 @@
 """Warnings about a valid case: what is ignored, and where we differ from MATPOWER's defaults."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from strongopf.case.checks.costs import odd_curves
 from strongopf.case.checks.rows import Rows
 from strongopf.case.columns import BUS_TYPE, F_BUS, PMAX, PMIN, QMAX, QMIN, T_BUS, VMAX, VMIN
+from strongopf.case.contents import Contents
 from strongopf.case.ignored import KNOWN_FIELDS, ignored_in
-
-if TYPE_CHECKING:
-    from strongopf.case.model import Case
 
 # Fields that describe a case or an earlier solution, and leave the problem as it is.
 _DESCRIPTIVE = {
@@ -21,12 +18,13 @@ _DESCRIPTIVE = {
 _HUGE_VMAX = 100
 
 
-def advise(case: "Case") -> Iterator[str]:
+def advise(case: Contents) -> Iterator[str]:
     """One sentence for each thing about the case that the user should know."""
     yield from _ignored_fields(case)
     yield from odd_curves(case)
     yield from _odd_rows(case)
-    if count := case.in_service("dcline").sum():
+    # Labels come from another tool's file, whose user has no MATPOWER run to compare with.
+    if "dcline" not in case.labels and (count := case.in_service("dcline").sum()):
         lines = "1 DC line is" if count == 1 else f"{count} DC lines are"
         yield f"{case.source}: {lines} modelled; MATPOWER does so only after toggle_dcline(mpc, 'on')"
     gen = case.gen
@@ -40,7 +38,7 @@ def advise(case: "Case") -> Iterator[str]:
         yield warning
 
 
-def _odd_rows(case: "Case") -> Iterator[str]:
+def _odd_rows(case: Contents) -> Iterator[str]:
     for table, faulty, text in (
         ("bus", case.bus[:, BUS_TYPE] == 0, "has type 0, which MATPOWER refuses; it is read as type 1 (PQ)"),
         (
@@ -63,7 +61,7 @@ def _odd_rows(case: "Case") -> Iterator[str]:
             yield warning
 
 
-def _ignored_fields(case: "Case") -> Iterator[str]:
+def _ignored_fields(case: Contents) -> Iterator[str]:
     for each in ignored_in(case.extras):
         yield f"{case.source}: ignored {each}; this is not modelled"
     unknown = [

@@ -1,24 +1,21 @@
 """Checks on the cost tables: polynomials, and piecewise linear curves."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from strongopf._support.arrays import Bools, Floats
 from strongopf.case.checks.rows import Rows
 from strongopf.case.columns import COST, MODEL, NCOST, POLYNOMIAL, PW_LINEAR
+from strongopf.case.contents import Contents
 from strongopf.case.max_sizes import MAX_DEGREE
 from strongopf.errors import CaseError
-
-if TYPE_CHECKING:
-    from strongopf.case.model import Case
 
 # A fall in slope below this share of the slope comes from printing the points to a few digits.
 _ROUNDED_SLOPE = 1e-3
 
 
-def check_costs(case: "Case") -> None:
+def check_costs(case: Contents) -> None:
     """Raise CaseError unless each cost of a generator or DC line in service can be modelled."""
     count = len(case.gen)
     if case.gencost is not None and len(case.gencost) not in (count, 2 * count):
@@ -41,7 +38,7 @@ def check_costs(case: "Case") -> None:
         )
 
 
-def odd_curves(case: "Case") -> Iterator[str]:
+def odd_curves(case: Contents) -> Iterator[str]:
     """Warnings of piecewise costs that repeat a point, or are concave beyond rounding."""
     for rows in _cost_rows(case):
         x, y, real = _segments(rows.table)
@@ -63,7 +60,7 @@ def odd_curves(case: "Case") -> Iterator[str]:
             yield warning
 
 
-def _cost_rows(case: "Case") -> Iterator[Rows]:
+def _cost_rows(case: Contents) -> Iterator[Rows]:
     for name, owner in (("gencost", "gen"), ("dclinecost", "dcline")):
         if (table := getattr(case, name)) is not None:
             on = case.in_service(owner)

@@ -2,23 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from strongopf._support.arrays import Bools, Floats
 from strongopf.case.columns import NAMES
+from strongopf.case.contents import Contents
 from strongopf.errors import CaseError
 
-if TYPE_CHECKING:
-    from strongopf.case.model import Case
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Rows:
     """The rows of table `name` that `chosen` selects. Faults in the others are tolerated."""
 
-    case: "Case"
+    case: Contents
     name: str
     chosen: Bools | bool = True
 

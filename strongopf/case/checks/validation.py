@@ -1,22 +1,18 @@
 """What makes a case valid. Rows out of service need only a status and buses that exist."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from strongopf.case import columns as c
 from strongopf.case.checks.costs import check_costs
 from strongopf.case.checks.rows import Rows
+from strongopf.case.contents import Contents
 from strongopf.errors import CaseError
-
-if TYPE_CHECKING:
-    from strongopf.case.model import Case
 
 # Beyond this, neighbouring whole numbers are the same float64.
 _LARGEST_BUS_NUMBER = 2**53 - 1
 
 
-def check_case(case: "Case") -> None:
+def check_case(case: Contents) -> None:
     """Raise CaseError, naming the row and the remedy, unless all of the case can be modelled."""
     _check_bus_numbers(case)
     check_buses(case)
@@ -30,7 +26,7 @@ def check_case(case: "Case") -> None:
     check_costs(case)
 
 
-def check_buses(case: "Case") -> None:
+def check_buses(case: Contents) -> None:
     """Check the loads, shunts and voltages."""
     rows, bus = Rows(case, "bus", case.in_service("bus")), case.bus
     rows.require_finite([c.PD, c.QD, c.GS, c.BS, c.VM, c.VA, c.VMAX, c.VMIN])
@@ -38,7 +34,7 @@ def check_buses(case: "Case") -> None:
     rows.require_interval(c.VMIN, c.VMAX)
 
 
-def _check_bus_numbers(case: "Case") -> None:
+def _check_bus_numbers(case: Contents) -> None:
     if not len(case.bus):
         raise CaseError(f"{case.source}: the bus table is empty; a case needs at least one bus")
     rows, ids, types = Rows(case, "bus"), case.bus[:, c.BUS_I], case.bus[:, c.BUS_TYPE]
@@ -111,7 +107,7 @@ def _check_branches(rows: Rows) -> None:
     )
 
 
-def _check_additions(case: "Case") -> None:
+def _check_additions(case: Contents) -> None:
     """Check the fields that MATPOWER does not have."""
     if case.flow_limit not in c.FLOW_LIMITS:
         raise CaseError(

@@ -25,9 +25,7 @@ _SPELLINGS = {"Inf": np.inf, "-Inf": -np.inf, "NaN": np.nan, None: np.nan}
 
 def read_json(text: str, *, source: str, **details: Any) -> Case:
     """The case in a JSON text. `details` are further fields of the Case."""
-    data = _parse(text, source)
-    if "_module" in data:
-        raise CaseError(f"{source}: is a pandapower file; in Python, pass pandapower.from_json(path) to load")
+    data = parse_json(text, source)
     if "lower_bound" in data or "multipliers" in data:
         raise CaseError(f"{source}: is a result or a certificate, not a case; --out writes a solved case")
     if isinstance(data.get("bus"), dict) or "nw" in data:
@@ -52,7 +50,9 @@ def write_json(fields: dict[str, Value], header: str) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _parse(text: str, source: str) -> dict[str, Any]:
+def parse_json(text: str, source: str) -> dict[str, Any]:
+    """A JSON object with no repeated key and no deep nesting. Every number becomes a float."""
+
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(mapping := dict(pairs)) < len(pairs):
             [(key, _)] = Counter(key for key, _ in pairs).most_common(1)

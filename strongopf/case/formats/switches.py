@@ -33,7 +33,7 @@ def with_switches(case: Case, switch: Floats, names: Sequence[str]) -> Case:
     if not closed.any():
         return case
     switch, first = switch[closed], len(case.branch)
-    shared = (switch[:, RATING] > 0) & _on_a_loop(case.bus_index(switch[:, :2]))
+    shared = (switch[:, RATING] > 0) & on_a_loop(case.bus_index(switch[:, :2]))
     added = np.zeros((len(switch), case.branch.shape[1]))
     added[:, [c.F_BUS, c.T_BUS]] = switch[:, [F_BUS, T_BUS]]
     added[:, [c.BR_X, c.BR_STATUS, c.ANGMIN, c.ANGMAX]] = c.SWITCH_X, 1, -360, 360
@@ -58,7 +58,7 @@ def with_switches(case: Case, switch: Floats, names: Sequence[str]) -> Case:
     )
 
 
-def _on_a_loop(ends: Ints) -> Bools:
+def on_a_loop(ends: Ints) -> Bools:
     """Which edges lie on a cycle: those outside a spanning forest, and its paths between their ends."""
     touching: dict[int, list[tuple[int, int]]] = {}
     for edge, (f, t) in enumerate(ends.tolist()):

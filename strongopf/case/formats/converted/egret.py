@@ -8,7 +8,7 @@ import numpy as np
 
 from strongopf.case import columns as c
 from strongopf.case.formats.converted.network import case_from_conversion, run_powerio
-from strongopf.case.formats.json_file import _parse
+from strongopf.case.formats.json_file import parse_json
 from strongopf.case.ignored import Ignored
 from strongopf.case.model import Case
 from strongopf.errors import CaseError
@@ -22,7 +22,7 @@ _CURVE = ("pc1", "pc2", "qc1_min", "qc1_max", "qc2_min", "qc2_max")
 
 
 def read_egret(text: str, *, source: str, **details: Any) -> Case:
-    stored = _parse(text, source)
+    stored = parse_json(text, source)
     try:
         system, elements = stored["system"], stored["elements"]
         if "time_keys" in system:

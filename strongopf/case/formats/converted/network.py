@@ -14,7 +14,7 @@ import numpy as np
 from strongopf._support.arrays import Floats
 from strongopf.case import columns as c
 from strongopf.case.formats.converted.branches import Branch, branches_and_stars
-from strongopf.case.formats.switches import _on_a_loop
+from strongopf.case.formats.switches import on_a_loop
 from strongopf.case.ignored import Ignored
 from strongopf.case.model import Case
 from strongopf.case.table_input import pad_rows
@@ -79,7 +79,7 @@ def case_from_conversion(conversion: Conversion, *, source: str, **details: Any)
         others = f" (and {len(shorts) - 1} more like it)" if shorts[1:] else ""
         notes.append(f"{branches[shorts[0]].label}{others} has no impedance, and is read as a closed switch")
         # Nothing decides how a loop with no impedance shares its flow.
-        looped = np.array(shorts)[_on_a_loop(branch[shorts, :2].astype(np.int64))]
+        looped = np.array(shorts)[on_a_loop(branch[shorts, :2].astype(np.int64))]
         rated = np.count_nonzero(branch[looped, c.RATE_A])
         ignored.append(Ignored("ratings of closed switches that form a loop", int(rated), False))
         branch[looped, c.RATE_A] = 0

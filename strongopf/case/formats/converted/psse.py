@@ -11,7 +11,7 @@ from typing import Any
 
 from strongopf.case.formats.converted.network import Conversion, case_from_conversion, run_powerio
 from strongopf.case.formats.converted.psse_records import Raw, Record, section_order, split_raw
-from strongopf.case.formats.json_file import _parse
+from strongopf.case.formats.json_file import parse_json
 from strongopf.case.ignored import Ignored
 from strongopf.case.model import Case
 from strongopf.errors import CaseError
@@ -48,7 +48,7 @@ def read_raw(text: str, *, source: str, **details: Any) -> Case:
 
 
 def read_rawx(text: str, *, source: str, **details: Any) -> Case:
-    stored = _parse(text, source)
+    stored = parse_json(text, source)
     try:
         network = stored["network"]
         tables = {name: _rows(table) for name, table in network.items()}

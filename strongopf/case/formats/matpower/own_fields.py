@@ -1,18 +1,16 @@
 """The fields that strongopf adds to a MATPOWER struct, so that a written case reads back the same."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from strongopf.case.contents import Contents
 from strongopf.case.ignored import Ignored, ignored_in
 from strongopf.case.table_input import as_numbers
 from strongopf.errors import CaseError
 
-if TYPE_CHECKING:
-    from strongopf.case.model import Case
 
-
-def own_fields(case: "Case") -> dict[str, Any]:
+def own_fields(case: Contents) -> dict[str, Any]:
     """Those that differ from their defaults. What `extras` shows to be ignored is found again on reading."""
     struct: dict[str, Any] = {}
     if case.load_box:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from strongopf.case.formats.json_file import _parse
+from strongopf.case.formats.json_file import parse_json
 from strongopf.case.formats.pandapower.convert import flags, require_pandapower
 from strongopf.case.formats.pandapower.net import read_pandapower
 from strongopf.case.model import Case
@@ -31,12 +31,12 @@ _HIGHEST_INDEX = 100_000_000
 def read_pandapower_json(text: str, *, source: str, name: str, **_: Any) -> Case:
     """The case in a JSON text."""
     pandapower = require_pandapower(source)
-    stored = _parse(text, source)
+    stored = parse_json(text, source)
     if "_module" in stored:
         if stored.get("_class") != "pandapowerNet":
             raise CaseError(f"{source}: holds a {str(stored.get('_class'))[:40]}, not a pandapower network")
         inner = stored.get("_object")
-        stored = inner if isinstance(inner, dict) else _parse(str(inner), source)
+        stored = inner if isinstance(inner, dict) else parse_json(str(inner), source)
     tables = {
         key: _table(value, f"{source}: the table {key}")
         for key, value in stored.items()
