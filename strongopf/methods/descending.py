@@ -1,12 +1,13 @@
 """The steps that seek a dispatch with our own engine, and try its multipliers as a proof."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from strongopf.methods.run import Run
 from strongopf.network.dispatch import Dispatch, Point
-from strongopf.newton.rank_one import MOST_ITERATIONS, Descent
+from strongopf.newton.rank_one import COLD_BARRIER, MOST_ITERATIONS, Descent
 
 #: A gap this wide, in percent, may be the dispatch's fault: it is sought again from the relaxed point.
 DOUBTFUL_GAP = 0.3
@@ -18,11 +19,15 @@ def descent(run: Run, stage: str, most_iterations: int = MOST_ITERATIONS) -> Des
 
 
 def descend(
-    run: Run, start: Point, stage: str = "dispatch", most_iterations: int = MOST_ITERATIONS
+    run: Run,
+    start: Point,
+    stage: str = "dispatch",
+    most_iterations: int = MOST_ITERATIONS,
+    cold_barrier: float = COLD_BARRIER,
 ) -> Dispatch | None:
     """A local optimum from `start`, or None. If the run wants a dispatch, it is offered what was found."""
     with run.stage(stage):
-        steps = descent(run, stage, most_iterations)
+        steps = replace(descent(run, stage, most_iterations), cold_barrier=cold_barrier)
         try:
             found = steps.run(start)
         finally:

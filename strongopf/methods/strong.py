@@ -10,6 +10,8 @@ from strongopf.network.dispatch import Dispatch, Point
 FEW_BUSES = 1000
 #: A second dispatch that closes this share of the gap is another optimum, and gets steps of its own.
 ANOTHER_OPTIMUM = 0.1
+#: A start with this barrier is slower, but puts no wild price on a tiny unit behind a weak line.
+LOW_BARRIER = 0.01
 
 
 def strong(run: Run) -> None:
@@ -64,6 +66,8 @@ def _seek_again(run: Run, again: bool) -> Dispatch | None:
     found = descend(run, start)
     if not (found or again) and factor is not None:
         found = descend(run, factor.point(network, which=1))
+    if not (found or again):
+        found = descend(run, Point.idle(network), cold_barrier=LOW_BARRIER)
     if not (found or again):
         from strongopf.methods.steps import fall_back_on_ipopt, try_winding
 

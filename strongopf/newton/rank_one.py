@@ -51,6 +51,7 @@ class Descent:
     jobs: int = 1
     between_steps: Callable[[], object] = lambda: None
     most_iterations: int = MOST_ITERATIONS
+    cold_barrier: float = COLD_BARRIER
     broken: float = 0.0  #: how far a warm start is known to be from meeting a coupling row
     iterations: int = 0
     out_of_time: bool = False
@@ -89,7 +90,7 @@ class Descent:
             broken = float(stepper.engine.limits().max(initial=self.broken))
             stepper.start_warm(*duals, min(WARM_BARRIER + BROKEN_BARRIER * broken, COLD_BARRIER))
         else:
-            stepper.start_cold(COLD_BARRIER)
+            stepper.start_cold(self.cold_barrier)
         return stepper
 
     def _descend(self, stepper: Stepper) -> bool:
