@@ -12,6 +12,7 @@ from strongopf.case import load
 from strongopf.certify.basis import Basis
 from strongopf.certify.lagrangian import admissible, control_part, voltage_part
 from strongopf.certify.proof import Proof
+from strongopf.certify.repair import prove
 from strongopf.errors import CaseError
 from strongopf.local.problem import Problem
 from strongopf.network import FLOW_LIMITS, build_network, screening
@@ -235,3 +236,15 @@ def test_a_new_linear_cost_keeps_the_cubic_term():
     after = build_network(changed_case(case, {"cost_per_mwh": [1, 2, 3]})).controls
     assert after.linear[:3].tolist() == [100, 200, 300] and before.higher.any()
     np.testing.assert_array_equal(after.polynomials[2:], before.polynomials[2:])
+
+
+@pytest.mark.parametrize(
+    ("name", "cost"), [("closed_switch.m", 5430.04), ("powermodels_two_references.json", 9326.73)]
+)
+def test_multipliers_are_repaired_in_the_unknowns_that_the_proof_uses(name, cost):
+    case = reported(name)
+    network = build_network(case)
+    multipliers = optimum(case).certificate.multipliers(network)
+    damaged = multipliers | {"voltage": multipliers["voltage"] - 0.1}
+    assert Proof.check(network, damaged).floor == -np.inf
+    assert prove(network, damaged).bound(network) == pytest.approx(cost, rel=1e-4)

@@ -18,7 +18,8 @@ INLINE void NAMED(subtract)(double *out, const double *const *left, int64_t offs
                             int64_t width) {
     for (int from = 0; from < B; from += AT_ONCE) {
         vec sum[AT_ONCE][PIECES];
-        EACH(c, AT_ONCE) EACH(p, PIECES) sum[c][p] = get(out + B * (from + c), p);
+        EACH(c, AT_ONCE)
+            EACH(p, PIECES) sum[c][p] = get(out + B * (from + c), p);
         for (int64_t k = 0; k < width; k++) {
             const double *a = left[k] + offset, *b = right + BB * k + from;
             EACH(l, B) {
@@ -30,18 +31,21 @@ INLINE void NAMED(subtract)(double *out, const double *const *left, int64_t offs
                 }
             }
         }
-        EACH(c, AT_ONCE) EACH(p, PIECES) put(out + B * (from + c), p, sum[c][p]);
+        EACH(c, AT_ONCE)
+            EACH(p, PIECES) put(out + B * (from + c), p, sum[c][p]);
     }
 }
 
 /* out += block·x. */
 INLINE void NAMED(add_applied)(vec *out, const double *block, const double *x) {
-    EACH(l, B) EACH(p, PIECES) out[p] = add_product(out[p], get(block + B * l, p), every(x[l]));
+    EACH(l, B)
+        EACH(p, PIECES) out[p] = add_product(out[p], get(block + B * l, p), every(x[l]));
 }
 
 /* dots[c] += column c of the block times x, lane by lane. `gather` finishes the sums. */
 INLINE void NAMED(add_dots)(vec *dots, const double *block, const double *x) {
-    EACH(p, PIECES) EACH(c, B) dots[c] = add_product(dots[c], get(block + B * c, p), get(x, p));
+    EACH(p, PIECES)
+        EACH(c, B) dots[c] = add_product(dots[c], get(block + B * c, p), get(x, p));
 }
 INLINE vec NAMED(gather)(const vec *dots, int piece) {
     return totals(dots[4 * piece], dots[4 * piece + 1], dots[4 * piece + 2], dots[4 * piece + 3]);
@@ -67,13 +71,15 @@ static int NAMED(pair_up)(double *a, double *t, const double *open) {
    A⁻¹ itself will not do. A limit that binds makes A and the blocks under it stiff in one direction, by
    1e12 and more, and the rounding in their product with A⁻¹ would then swamp the other directions. */
 static int NAMED(diagonalise)(double *t, double *scale) {
-    static const double ALL_BUT[24] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
+    static const double ALL_BUT[24] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1,
+                                       0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
     double a[BB], open[4 * PIECES];
     int negative = 0;
-    EACH(c, B) EACH(p, PIECES) {
-        put(a + B * c, p, get(t + B * c, p));
-        put(t + B * c, p, plus(load(ALL_BUT + 12 - c + 4 * p), every(-1)));
-    }
+    EACH(c, B)
+        EACH(p, PIECES) {
+            put(a + B * c, p, get(t + B * c, p));
+            put(t + B * c, p, plus(load(ALL_BUT + 12 - c + 4 * p), every(-1)));
+        }
     EACH(p, PIECES) store(open + 4 * p, every(1));
     for (int done = 0; done < B; done++) {
         int d = 0;
@@ -94,10 +100,11 @@ static int NAMED(diagonalise)(double *t, double *scale) {
             ratio[p] = times(times(get(a + B * d, p), still), every(1 / pivot));
         }
         EACH(c, B) in_a[c] = a[B * d + c], in_t[c] = t[B * c + d];
-        EACH(c, B) EACH(p, PIECES) {
-            put(a + B * c, p, sub_product(get(a + B * c, p), ratio[p], every(in_a[c])));
-            put(t + B * c, p, sub_product(get(t + B * c, p), ratio[p], every(in_t[c])));
-        }
+        EACH(c, B)
+            EACH(p, PIECES) {
+                put(a + B * c, p, sub_product(get(a + B * c, p), ratio[p], every(in_a[c])));
+                put(t + B * c, p, sub_product(get(t + B * c, p), ratio[p], every(in_t[c])));
+            }
     }
     return negative;
 }

@@ -38,10 +38,11 @@ typedef struct {
    apparent power is limited, then `simple` bounds on plain values. */
 typedef struct {
     int64_t branches, controls, degree, linear, rated, simple;
-    const int64_t *ends, *branch_start; /* branches × 2, sorted by their earlier end; where each node's begin */
-    const double *inverse;              /* branches × 4: 1/tau and 1/z */
-    const double *length;               /* |z| */
-    const double *flow;                 /* branches × 4 × 4: P and Q into the from end, then the to end */
+    const int64_t *ends,
+        *branch_start;     /* branches × 2, sorted by their earlier end; where each node's begin */
+    const double *inverse; /* branches × 4: 1/tau and 1/z */
+    const double *length;  /* |z| */
+    const double *flow;    /* branches × 4 × 4: P and Q into the from end, then the to end */
     const double *pull, *node_pull;
     const double *shunt, *demand;       /* nodes × 2 */
     const double *hold;                 /* nodes × 2: springs on the size of V, and on its direction */
@@ -49,14 +50,14 @@ typedef struct {
     const double *cost;                 /* controls × degree: of y, y², … */
     const double *damping;              /* added to each control's curvature; inf holds it still */
     const int64_t *feed_start, *feed_row;
-    const double *feed;                 /* by control */
+    const double *feed; /* by control */
     /* The entries of feed·diag·feedᵀ, by column of blocks: (control, row equation, column equation). */
     const int64_t *crossing_start, *crossing;
     const double *crossing_value;
-    const int64_t *subject;             /* of each limit: a branch, 2·branch + end, or a plain value */
-    const double *form;                 /* linear × 4 */
-    const double *sign;                 /* of each simple bound: 1 for an upper one */
-    const double *limit, *softness;     /* of each limit */
+    const int64_t *subject;         /* of each limit: a branch, 2·branch + end, or a plain value */
+    const double *form;             /* linear × 4 */
+    const double *sign;             /* of each simple bound: 1 for an upper one */
+    const double *limit, *softness; /* of each limit */
 } Problem;
 
 typedef struct {
@@ -70,21 +71,21 @@ typedef struct {
     double long_enough;  /* a step of this length needs no more correctors */
     double least_shift, first_shift, shift_decay, shift_growth;
     double branch_shift, node_shift; /* the weights of |z|·|dI|² and of |dV|² in a shift */
-    double floor_shift;  /* on |dV|² at every node, in barriers */
+    double floor_shift;              /* on |dV|² at every node, in barriers */
     int correctors, second_order;
-    int guarded;         /* whether to shorten a step that leaves the equations far worse met */
-    int strict;          /* whether each pivot must have the right inertia, or only the whole matrix */
+    int guarded; /* whether to shorten a step that leaves the equations far worse met */
+    int strict;  /* whether each pivot must have the right inertia, or only the whole matrix */
 } Settings;
 
 typedef struct {
-    double cost;           /* without its constant */
-    double value;          /* of the Lagrangian */
-    double barrier;        /* the mean of slack times multiplier */
-    double mismatch;       /* the largest, of any equation or limit */
+    double cost;            /* without its constant */
+    double value;           /* of the Lagrangian */
+    double barrier;         /* the mean of slack times multiplier */
+    double mismatch;        /* the largest, of any equation or limit */
     double priced_mismatch; /* the sum of them all, each times its multiplier */
-    double slope;          /* the Lagrangian's steepest, in any control, and at rank 1 in any voltage */
+    double slope;           /* the Lagrangian's steepest, in any control, and at rank 1 in any voltage */
     double primal_step, dual_step;
-    double products;       /* of two blocks, in all factorisations so far */
+    double products; /* of two blocks, in all factorisations so far */
 } Progress;
 
 typedef struct {
@@ -128,14 +129,14 @@ struct Engine {
     /* Work space, from `engine_lay_out`. */
     Point at, trial;
     Step step, other;
-    double *jacobian, *slopes;      /* of each branch's quantities; of each rated end in those */
-    double *on_q, *on_plain;        /* the Lagrangian's slope in the quantities and the plain values */
-    double *push_q, *push_plain;    /* the same for one step's limits, and then how far those move */
+    double *jacobian, *slopes;   /* of each branch's quantities; of each rated end in those */
+    double *on_q, *on_plain;     /* the Lagrangian's slope in the quantities and the plain values */
+    double *push_q, *push_plain; /* the same for one step's limits, and then how far those move */
     double *gradient, *curve_q, *curve_plain, *give, *node_shift, *strain;
     double *excess, *yielding, *weight, *over_slack, *over_z, *mismatch;
     double *diagonal, *off_diagonal, *factor, *scale;
     int64_t *where;
-    signed char *surplus, *stale;   /* of each pivot: its negative eigenvalues less 2; whether to redo it */
+    signed char *surplus, *stale; /* of each pivot: its negative eigenvalues less 2; whether to redo it */
 };
 
 /* One instruction set's copy of the engine. */

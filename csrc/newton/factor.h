@@ -9,11 +9,13 @@ static void NAMED(load_column)(const Engine *e, int64_t j, double *column, const
     const Problem *p = &e->problem;
     int64_t count = e->tree.start[j + 1] - e->tree.start[j];
     memcpy(column, e->diagonal + BB * j, BB * sizeof(double));
-    for (int64_t b = 1; b < count; b++) EACH(k, BB / 4) store(column + BB * b + 4 * k, every(0));
+    for (int64_t b = 1; b < count; b++)
+        EACH(k, BB / 4) store(column + BB * b + 4 * k, every(0));
     double own = e->settings.node_shift * e->node_shift[j] + e->settings.floor_shift * e->progress.barrier;
     for (int64_t at = p->touch_start[j]; at < p->touch_start[j + 1]; at++) {
         int64_t branch = p->touch[at] >> 1, end = p->touch[at] & 1, far = p->ends[p->touch[at] ^ 1];
-        double shift = e->settings.branch_shift * larger(e->node_shift[j], e->node_shift[far]) / p->length[branch];
+        double shift =
+            e->settings.branch_shift * larger(e->node_shift[j], e->node_shift[far]) / p->length[branch];
         number turn = R == 1 ? (number){1, 0} : read_number(p->inverse + 4 * branch);
         own += end ? shift : shift * squared(turn);
         if (far < j) continue;
@@ -29,7 +31,8 @@ static void NAMED(load_column)(const Engine *e, int64_t j, double *column, const
     EACH(k, D) column[(B + 1) * k] += 2 * own;
     for (int64_t at = p->crossing_start[j]; at < p->crossing_start[j + 1]; at++) {
         const int64_t *c = p->crossing + 3 * at;
-        column[BB * where[c[1] >> 1] + B * (D + (c[2] & 1)) + D + (c[1] & 1)] -= p->crossing_value[at] * e->give[c[0]];
+        column[BB * where[c[1] >> 1] + B * (D + (c[2] & 1)) + D + (c[1] & 1)] -=
+            p->crossing_value[at] * e->give[c[0]];
     }
 }
 
@@ -46,8 +49,10 @@ static double NAMED(factorise_column)(Engine *e, int64_t j, int64_t *where) {
         double multipliers[WIDEST_PANEL * BB];
         for (int64_t k = 0; k < width; k++) {
             source[k] = e->factor + BB * (t->start[first + k + 1] - rows);
-            EACH(c, B) EACH(p, PIECES)
-                put(multipliers + BB * k + B * c, p, times(get(source[k] + B * c, p), every(e->scale[B * (first + k) + c])));
+            EACH(c, B)
+                EACH(p, PIECES)
+                    put(multipliers + BB * k + B * c, p,
+                        times(get(source[k] + B * c, p), every(e->scale[B * (first + k) + c])));
         }
         for (int64_t i = 0; i < rows; i++)
             NAMED(subtract)(column + BB * where[row[i]], source, BB * i, multipliers, width);
@@ -57,7 +62,8 @@ static double NAMED(factorise_column)(Engine *e, int64_t j, int64_t *where) {
     for (int64_t b = t->start[j] + 1; b < t->start[j + 1]; b++) {
         double own[BB], *block = e->factor + BB * b;
         const double *source = own;
-        EACH(c, B) EACH(p, PIECES) put(own + B * c, p, get(block + B * c, p)), put(block + B * c, p, every(0));
+        EACH(c, B)
+            EACH(p, PIECES) put(own + B * c, p, get(block + B * c, p)), put(block + B * c, p, every(0));
         NAMED(subtract)(block, &source, 0, column, 1);
     }
     return products;
@@ -87,7 +93,8 @@ static void NAMED(solve_back)(const Engine *e, double *x, int64_t from, int64_t 
         for (int64_t b = t->start[j + 1] - 1; b > t->start[j]; b--)
             NAMED(add_dots)(dots, e->factor + BB * b, x + B * t->row[b]);
         EACH(p, PIECES)
-            store(own + 4 * p, add_product(get(x + B * j, p), get(e->scale + B * j, p), NAMED(gather)(dots, p)));
+            store(own + 4 * p,
+                  add_product(get(x + B * j, p), get(e->scale + B * j, p), NAMED(gather)(dots, p)));
         EACH(c, 4 * PIECES) dots[c] = every(0);
         NAMED(add_dots)(dots, e->factor + BB * t->start[j], own);
         EACH(p, PIECES) put(x + B * j, p, NAMED(gather)(dots, p));
@@ -130,8 +137,10 @@ static double NAMED(find_descent)(const Engine *e, int64_t j, double *x) {
         }
     double curvature = largest_eigenvalue(corner, D, direction);
     memset(x + B * t->first[j], 0, (j - t->first[j]) * B * sizeof(double));
-    for (int64_t b = t->start[j]; b < t->start[j + 1]; b++) EACH(k, B) x[B * t->row[b] + k] = 0;
-    for (int c = 0; c < D; c++) EACH(k, B) x[B * j + k] += inverse[c][k] * direction[c];
+    for (int64_t b = t->start[j]; b < t->start[j + 1]; b++)
+        EACH(k, B) x[B * t->row[b] + k] = 0;
+    for (int c = 0; c < D; c++)
+        EACH(k, B) x[B * j + k] += inverse[c][k] * direction[c];
     NAMED(solve_back)(e, x, t->first[j], j);
     return curvature;
 }

@@ -11,8 +11,8 @@
 #include "voltages.h"
 
 static const Kernels NAMED(kernels) = {
-    NAMED(evaluate), NAMED(move), NAMED(linearise), NAMED(add_gradient), NAMED(follow),
-    NAMED(find_strains), NAMED(assemble), NAMED(factorise), NAMED(solve), NAMED(find_descent),
+    NAMED(evaluate),     NAMED(move),     NAMED(linearise), NAMED(add_gradient), NAMED(follow),
+    NAMED(find_strains), NAMED(assemble), NAMED(factorise), NAMED(solve),        NAMED(find_descent),
 };
 
 #undef get

@@ -1,7 +1,9 @@
 /* The cost, the equations and the limits, as functions of the quantities and the plain values. */
 
 INLINE int64_t count_limits(const Problem *p) { return p->linear + p->rated + p->simple; }
-INLINE int64_t count_plain(const Engine *e) { return e->tree.nodes + e->problem.controls + e->problem.branches; }
+INLINE int64_t count_plain(const Engine *e) {
+    return e->tree.nodes + e->problem.controls + e->problem.branches;
+}
 
 /* A control's cost at y, or its first or second derivative. */
 INLINE double cost_of(const Problem *p, int64_t control, double y, int derivative) {
@@ -32,7 +34,8 @@ static void evaluate(const Engine *e, Point *at) {
     }
     for (int64_t c = 0; c < p->controls; c++) {
         double y = at->plain[n + c] = at->y[c];
-        for (int64_t i = p->feed_start[c]; i < p->feed_start[c + 1]; i++) at->h[p->feed_row[i]] -= p->feed[i] * y;
+        for (int64_t i = p->feed_start[c]; i < p->feed_start[c + 1]; i++)
+            at->h[p->feed_row[i]] -= p->feed[i] * y;
         cost += cost_of(p, c, y, 0);
     }
     at->cost = cost, at->objective = cost + pulled + total(pulled_q);
@@ -44,7 +47,8 @@ static void evaluate(const Engine *e, Point *at) {
         number s = {total(times(load(flow), q)), total(times(load(flow + 4), q))};
         at->g[k] = (squared(s) / p->limit[k] - p->limit[k]) / 2;
     }
-    for (int64_t i = 0; i < p->simple; i++, k++) at->g[k] = p->sign[i] * (at->plain[p->subject[k]] - p->limit[k]);
+    for (int64_t i = 0; i < p->simple; i++, k++)
+        at->g[k] = p->sign[i] * (at->plain[p->subject[k]] - p->limit[k]);
 }
 
 /* The slope of each rated end's limit in its branch's quantities. */
@@ -67,7 +71,8 @@ static void add_limits(const Engine *e, const double *weight, double *on_q, doub
     const Problem *p = &e->problem;
     int64_t k = 0;
     for (; k < p->linear; k++) add_row(on_q + 4 * p->subject[k], p->form + 4 * k, weight[k]);
-    for (int64_t i = 0; i < p->rated; i++, k++) add_row(on_q + 4 * (p->subject[k] >> 1), e->slopes + 4 * i, weight[k]);
+    for (int64_t i = 0; i < p->rated; i++, k++)
+        add_row(on_q + 4 * (p->subject[k] >> 1), e->slopes + 4 * i, weight[k]);
     for (int64_t i = 0; i < p->simple; i++, k++) on_plain[p->subject[k]] += p->sign[i] * weight[k];
 }
 
@@ -92,10 +97,12 @@ static void find_slopes(Engine *e) {
         e->on_plain[n + p->controls + b] = 0;
     }
     for (int64_t j = 0; j < n; j++)
-        e->on_plain[j] = p->node_pull[j] + p->shunt[2 * j] * e->price[2 * j] + p->shunt[2 * j + 1] * e->price[2 * j + 1];
+        e->on_plain[j] =
+            p->node_pull[j] + p->shunt[2 * j] * e->price[2 * j] + p->shunt[2 * j + 1] * e->price[2 * j + 1];
     for (int64_t c = 0; c < p->controls; c++) {
         double slope = cost_of(p, c, e->at.y[c], 1);
-        for (int64_t i = p->feed_start[c]; i < p->feed_start[c + 1]; i++) slope -= p->feed[i] * e->price[p->feed_row[i]];
+        for (int64_t i = p->feed_start[c]; i < p->feed_start[c + 1]; i++)
+            slope -= p->feed[i] * e->price[p->feed_row[i]];
         e->on_plain[n + c] = slope;
     }
     add_limits(e, e->z, e->on_q, e->on_plain);

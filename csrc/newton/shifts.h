@@ -89,7 +89,8 @@ static double raise_where_strained(Engine *e, int64_t j) {
         double rise = level * strain[i] / e->node_shift[i];
         if (rise < SLIGHT && strain[i] < 1) continue;
         set_shift(e, i, e->shift[i] * (1 + rise));
-        for (int64_t at = p->touch_start[i]; at < p->touch_start[i + 1]; at++) e->stale[p->ends[p->touch[at] ^ 1]] = 1;
+        for (int64_t at = p->touch_start[i]; at < p->touch_start[i + 1]; at++)
+            e->stale[p->ends[p->touch[at] ^ 1]] = 1;
     }
     e->stale[j] = 1;
     return level;
@@ -99,7 +100,8 @@ static double raise_where_strained(Engine *e, int64_t j) {
 static int factorise(Engine *e) {
     const Tree *t = &e->tree;
     const Settings *s = &e->settings;
-    for (int64_t j = 0; j < t->nodes; j++) set_shift(e, j, larger(s->shift_decay * e->shift[j], s->least_shift));
+    for (int64_t j = 0; j < t->nodes; j++)
+        set_shift(e, j, larger(s->shift_decay * e->shift[j], s->least_shift));
     for (int tries = 0; tries < MOST_TRIES; tries++) {
         factorise_stale(e);
         /* Unless `strict`, a later pivot with a negative eigenvalue too few makes up for an earlier one. */

@@ -44,21 +44,27 @@ static void measure(Engine *e) {
 static void find_step(Engine *e, Step *step) {
     const Problem *p = &e->problem;
     int64_t n = e->tree.nodes, limits = count_limits(p), d = 2 * e->rank, block = d + 2;
-    const double *z = e->z, *slack = e->slack, *excess = e->excess, *yielding = e->yielding, *target = step->target;
+    const double *z = e->z, *slack = e->slack, *excess = e->excess, *yielding = e->yielding,
+                 *target = step->target;
     double *weight = e->weight, *node = step->node, *on_y = e->push_plain + n;
-    SIMD() for (int64_t k = 0; k < limits; k++) weight[k] = (target[k] + z[k] * (excess[k] - slack[k])) * yielding[k];
+    SIMD()
+    for (int64_t k = 0; k < limits; k++)
+        weight[k] = (target[k] + z[k] * (excess[k] - slack[k])) * yielding[k];
     memset(e->push_q, 0, 4 * p->branches * sizeof(double));
     memset(e->push_plain, 0, count_plain(e) * sizeof(double));
     add_limits(e, weight, e->push_q, e->push_plain);
     memcpy(node, e->gradient, n * block * sizeof(double));
     e->kernels->add_gradient(e, e->push_q, e->push_plain, node);
-    for (int64_t j = 0; j < n; j++) EACH(i, 2) node[block * j + d + i] = e->mismatch[2 * j + i];
+    for (int64_t j = 0; j < n; j++)
+        EACH(i, 2) node[block * j + d + i] = e->mismatch[2 * j + i];
 #define FED(i) node[block * (p->feed_row[i] >> 1) + d + (p->feed_row[i] & 1)]
     for (int64_t c = 0; c < p->controls; c++) {
         on_y[c] += e->on_plain[n + c];
-        for (int64_t i = p->feed_start[c]; i < p->feed_start[c + 1]; i++) FED(i) += p->feed[i] * on_y[c] * e->give[c];
+        for (int64_t i = p->feed_start[c]; i < p->feed_start[c + 1]; i++)
+            FED(i) += p->feed[i] * on_y[c] * e->give[c];
     }
-    SIMD() for (int64_t i = 0; i < n * block; i++) node[i] = -node[i];
+    SIMD()
+    for (int64_t i = 0; i < n * block; i++) node[i] = -node[i];
 
     e->kernels->solve(e, node);
 
@@ -86,7 +92,8 @@ static void prepare(Engine *e) {
     const double *z = e->z, *slack = e->slack, *softness = e->problem.softness;
     double *yielding = e->yielding, *weight = e->weight, *over_slack = e->over_slack, *over_z = e->over_z;
     int64_t limits = count_limits(&e->problem);
-    SIMD() for (int64_t k = 0; k < limits; k++) {
+    SIMD()
+    for (int64_t k = 0; k < limits; k++) {
         yielding[k] = 1 / (slack[k] + softness[k] * z[k]), weight[k] = z[k] * yielding[k];
         over_slack[k] = 1 / slack[k], over_z[k] = 1 / z[k];
     }
@@ -108,7 +115,8 @@ static void add_noise(Engine *e, double energy) {
     for (int64_t b = 0; b < p->branches; b++) {
         int64_t f = p->ends[2 * b], t = p->ends[2 * b + 1];
         double own = larger(e->shift[f], e->shift[t]);
-        double size = sqrt(energy * own / (own + FLAT_SHIFT) * larger(e->node_shift[f], e->node_shift[t]) / p->length[b]);
+        double size = sqrt(energy * own / (own + FLAT_SHIFT) * larger(e->node_shift[f], e->node_shift[t]) /
+                           p->length[b]);
         number over_tau = conjugate(read_number(p->inverse + 4 * b));
         for (int64_t k = 2; k < d; k += 2) {
             number kick;
@@ -153,9 +161,11 @@ static int recentre(Engine *e, double barrier) {
     double primal = smaller(1.5 * e->step.primal + 0.15, 1), dual = smaller(1.5 * e->step.dual + 0.15, 1);
     double *better = e->other.target;
     int64_t limits = count_limits(&e->problem);
-    SIMD() for (int64_t k = 0; k < limits; k++) {
+    SIMD()
+    for (int64_t k = 0; k < limits; k++) {
         double reached = (slack[k] + primal * ds[k]) * (z[k] + dual * dz[k]);
-        better[k] = target[k] + larger(smaller(larger(reached, barrier / 10), 10 * barrier) - reached, -10 * barrier);
+        better[k] =
+            target[k] + larger(smaller(larger(reached, barrier / 10), 10 * barrier) - reached, -10 * barrier);
     }
     find_step(e, &e->other);
     if (!(e->other.primal + e->other.dual >= 1.02 * (e->step.primal + e->step.dual))) return 0;
@@ -175,8 +185,10 @@ static void correct_second_order(Engine *e) {
     const double *after = e->trial.g, *before = e->at.g, *dg = e->step.g;
     move(e, share, &e->trial);
     evaluate(e, &e->trial);
-    for (int64_t i = 0; i < 2 * e->tree.nodes; i++) e->mismatch[i] += (e->trial.h[i] - e->at.h[i]) * over + e->at.h[i];
-    SIMD() for (int64_t k = 0; k < limits; k++) excess[k] += (after[k] - before[k]) * over - dg[k];
+    for (int64_t i = 0; i < 2 * e->tree.nodes; i++)
+        e->mismatch[i] += (e->trial.h[i] - e->at.h[i]) * over + e->at.h[i];
+    SIMD()
+    for (int64_t k = 0; k < limits; k++) excess[k] += (after[k] - before[k]) * over - dg[k];
     memcpy(e->other.target, e->step.target, limits * sizeof(double));
     find_step(e, &e->other);
     if (smaller(e->other.primal, 1) >= share / 2) take_other(e);
@@ -191,7 +203,8 @@ static double safe_length(Engine *e, double length) {
         double priced = 0;
         move(e, length, &e->trial);
         evaluate(e, &e->trial);
-        SIMD(reduction(+ : priced)) for (int64_t k = 0; k < limits; k++) priced += z[k] * fabs(g[k] + slack[k] + length * ds[k]);
+        SIMD(reduction(+ : priced))
+        for (int64_t k = 0; k < limits; k++) priced += z[k] * fabs(g[k] + slack[k] + length * ds[k]);
         for (int64_t i = 0; i < 2 * e->tree.nodes; i++) priced += fabs(e->price[i] * e->trial.h[i]);
         if (priced <= allowed) break;
         length *= smaller(0.7, larger(0.2, sqrt(allowed / priced)));
@@ -211,7 +224,8 @@ static int advance(Engine *e) {
     memset(step->target, 0, limits * sizeof(double));
     find_step(e, step);
     double barrier = choose_barrier(e, step), both = step->primal * step->dual;
-    SIMD() for (int64_t k = 0; k < limits; k++) step->target[k] = barrier - both * step->slack[k] * step->z[k];
+    SIMD()
+    for (int64_t k = 0; k < limits; k++) step->target[k] = barrier - both * step->slack[k] * step->z[k];
     find_step(e, step);
     for (int k = 0; k < s->correctors && smaller(step->primal, step->dual) < s->long_enough; k++)
         if (!recentre(e, barrier)) break;
@@ -222,8 +236,10 @@ static int advance(Engine *e) {
     if (!isfinite(check)) return 0;
     if (s->guarded) primal = safe_length(e, primal);
     move(e, primal, &e->at);
-    SIMD() for (int64_t k = 0; k < limits; k++) e->slack[k] += primal * step->slack[k], e->z[k] += dual * step->z[k];
-    for (int64_t j = 0; j < e->tree.nodes; j++) EACH(i, 2) e->price[2 * j + i] += dual * step->node[block * (j + 1) - 2 + i];
+    SIMD()
+    for (int64_t k = 0; k < limits; k++) e->slack[k] += primal * step->slack[k], e->z[k] += dual * step->z[k];
+    for (int64_t j = 0; j < e->tree.nodes; j++)
+        EACH(i, 2) e->price[2 * j + i] += dual * step->node[block * (j + 1) - 2 + i];
     e->progress.primal_step = primal, e->progress.dual_step = dual;
     measure(e);
     return 1;

@@ -27,7 +27,9 @@ INLINE vec load(const double *p) { return _mm256_loadu_pd(p); }
 INLINE vec load_half(const double *p) { return _mm256_zextpd128_pd256(_mm_loadu_pd(p)); }
 INLINE void store(double *p, vec a) { _mm256_storeu_pd(p, a); }
 INLINE void store_half(double *p, vec a) { _mm_storeu_pd(p, _mm256_castpd256_pd128(a)); }
-INLINE vec pair(const double *p, const double *q) { return _mm256_set_m128d(_mm_loadu_pd(q), _mm_loadu_pd(p)); }
+INLINE vec pair(const double *p, const double *q) {
+    return _mm256_set_m128d(_mm_loadu_pd(q), _mm_loadu_pd(p));
+}
 INLINE void store_upper(double *p, vec a) { _mm_storeu_pd(p, _mm256_extractf128_pd(a, 1)); }
 INLINE vec every(double a) { return _mm256_set1_pd(a); }
 INLINE vec plus(vec a, vec b) { return a + b; }
@@ -45,7 +47,9 @@ INLINE vec totals(vec a, vec b, vec c, vec d) {
 
 #else
 
-typedef struct { double a, b, c, d; } vec;
+typedef struct {
+    double a, b, c, d;
+} vec;
 INLINE vec load(const double *p) { return (vec){p[0], p[1], p[2], p[3]}; }
 INLINE vec load_half(const double *p) { return (vec){p[0], p[1], 0, 0}; }
 INLINE void store(double *p, vec x) { p[0] = x.a, p[1] = x.b, p[2] = x.c, p[3] = x.d; }
@@ -75,7 +79,9 @@ INLINE vec combine(const double *rows, int stride, const double *x) {
     return sum;
 }
 
-typedef struct { double re, im; } number;
+typedef struct {
+    double re, im;
+} number;
 INLINE number read_number(const double *p) { return (number){p[0], p[1]}; }
 INLINE number conjugate(number a) { return (number){a.re, -a.im}; }
 INLINE number scaled(number a, double b) { return (number){a.re * b, a.im * b}; }
@@ -95,9 +101,14 @@ static double largest_eigenvalue(double *a, int n, double *vector) {
             for (int q = 0; q < p; q++) {
                 double off = a[n * p + q], pp = a[(n + 1) * p], qq = a[(n + 1) * q];
                 if (!(off * off > 1e-6 * fabs(pp * qq))) continue;
-                double half = (qq - pp) / (2 * off), t = copysign(1, half) / (fabs(half) + sqrt(1 + half * half));
+                double half = (qq - pp) / (2 * off),
+                       t = copysign(1, half) / (fabs(half) + sqrt(1 + half * half));
                 double c = 1 / sqrt(1 + t * t), s = t * c;
-#define ROTATE(x, y) { double kept = x; x = c * kept - s * y, y = s * kept + c * y; }
+#define ROTATE(x, y)                                                                                         \
+    {                                                                                                        \
+        double kept = x;                                                                                     \
+        x = c * kept - s * y, y = s * kept + c * y;                                                          \
+    }
                 for (int k = 0; k < n; k++) ROTATE(a[n * p + k], a[n * q + k]);
                 for (int k = 0; k < n; k++) ROTATE(a[n * k + p], a[n * k + q]);
                 for (int k = 0; k < n; k++) ROTATE(v[n * p + k], v[n * q + k]);

@@ -8,8 +8,7 @@ INLINE void NAMED(radial)(const double *x, double *out) {
 }
 
 /* The voltage behind the tap, and the series current, in one column. */
-INLINE void NAMED(phasors)(const Problem *p, const double *v, int64_t b, int column, number *u,
-                           number *i) {
+INLINE void NAMED(phasors)(const Problem *p, const double *v, int64_t b, int column, number *u, number *i) {
     const double *from = v + D * p->ends[2 * b] + 2 * column, *to = v + D * p->ends[2 * b + 1] + 2 * column;
     *u = product(read_number(from), read_number(p->inverse + 4 * b));
     *i = product((number){u->re - to[0], u->im - to[1]}, read_number(p->inverse + 4 * b + 2));
@@ -22,7 +21,8 @@ static void NAMED(evaluate)(const Engine *e, Point *at) {
         const double *x = at->x + D * j;
         double *v = at->v + D * j, w = 0;
         if (R == 1) v[0] = x[0] * cos(x[1]), v[1] = x[0] * sin(x[1]);
-        else EACH(k, D) v[k] = x[k];
+        else
+            EACH(k, D) v[k] = x[k];
         EACH(k, D) w += v[k] * v[k];
         at->plain[j] = w;
     }
@@ -98,13 +98,15 @@ static void NAMED(add_gradient)(const Engine *e, const double *on_q, const doubl
         NAMED(radial)(e->at.x + D * j, radial);
         EACH(k, D) out[B * j + k] += 2 * on_plain[j] * radial[k];
     }
-    for (int64_t b = 0; b < p->branches; b++) EACH(k, R) {
-        double *low = out + NAMED(place)(p->ends + 2 * b, 2 * k), *high = out + NAMED(place)(p->ends + 2 * b, 2 * k + 1);
-        vec sum = combine(e->jacobian + 8 * D * b + 4 * k, 2 * D, on_q + 4 * b);
-        if (R == 1) sum = add_product(sum, load(TURN), every(on_angle[b]));
-        sum = plus(sum, pair(low, high));
-        store_half(low, sum), store_upper(high, sum);
-    }
+    for (int64_t b = 0; b < p->branches; b++)
+        EACH(k, R) {
+            double *low = out + NAMED(place)(p->ends + 2 * b, 2 * k),
+                   *high = out + NAMED(place)(p->ends + 2 * b, 2 * k + 1);
+            vec sum = combine(e->jacobian + 8 * D * b + 4 * k, 2 * D, on_q + 4 * b);
+            if (R == 1) sum = add_product(sum, load(TURN), every(on_angle[b]));
+            sum = plus(sum, pair(low, high));
+            store_half(low, sum), store_upper(high, sum);
+        }
 }
 
 /* How the quantities and the plain values follow a step, to first order. Returns the step's size: at
@@ -127,13 +129,16 @@ static double NAMED(follow)(const Engine *e, const double *step, double *q, doub
             EACH(a, 4) sum[a] = add_product(sum[a], load(e->jacobian + 8 * D * b + 2 * D * a + 4 * k), moved);
         }
         store(q + 4 * b, totals(sum[0], sum[1], sum[2], sum[3]));
-        if (R == 1) angle[b] = step[B * ends[0] + 1] - step[B * ends[1] + 1], size = larger(angle[b] * angle[b], size);
+        if (R == 1)
+            angle[b] = step[B * ends[0] + 1] - step[B * ends[1] + 1],
+            size = larger(angle[b] * angle[b], size);
     }
     return sqrt(size);
 }
 
 /* For each node in from:to, the curvature along a step that one unit of its shift would give. */
-static void NAMED(find_strains)(const Engine *e, const double *step, int64_t from, int64_t to, double *strain) {
+static void NAMED(find_strains)(const Engine *e, const double *step, int64_t from, int64_t to,
+                                double *strain) {
     const Problem *p = &e->problem;
     for (int64_t j = from; j < to; j++) {
         double length = 0;
@@ -149,7 +154,8 @@ static void NAMED(find_strains)(const Engine *e, const double *step, int64_t fro
             drop += squared(sum_of(u, scaled(read_number(step + B * ends[1] + 2 * c), -1)));
         }
         drop *= e->settings.branch_shift / p->length[b];
-        EACH(end, 2) if (ends[end] < to) strain[ends[end]] += drop / 2;
+        EACH(end, 2)
+            if (ends[end] < to) strain[ends[end]] += drop / 2;
     }
 }
 
@@ -161,7 +167,8 @@ static void NAMED(assemble_node)(Engine *e, int64_t j) {
     double on_size = p->hold[2 * j], on_direction = p->hold[2 * j + 1];
     double across = on_direction + (R > 1 ? 2 * e->on_plain[j] : 0);
     double along = on_size + 2 * e->on_plain[j] + 4 * w * e->curve_plain[j];
-    EACH(c, D) EACH(k, D) block[B * c + k] = (along - across) / w * radial[c] * radial[k] + (c == k) * across;
+    EACH(c, D)
+        EACH(k, D) block[B * c + k] = (along - across) / w * radial[c] * radial[k] + (c == k) * across;
     if (R == 1) block[0] = along;
     EACH(i, 2) {
         EACH(k, D) block[B * (D + i) + k] = block[B * k + D + i] = 2 * p->shunt[2 * j + i] * radial[k];
@@ -184,7 +191,8 @@ INLINE void NAMED(add_form)(const Engine *e, int64_t b, double h[2 * D][2 * D]) 
     double mutual = w.re * over_f * over_t, turn = e->curve_plain[e->tree.nodes + p->controls + b] - w.re;
     double added[4][4] = {
         {2 * ff, -sf, mutual, sf}, {-sf, turn, -st, -turn}, {mutual, -st, 2 * tt, st}, {sf, -turn, st, turn}};
-    EACH(i, 4) EACH(k, 4) h[i][k] += added[i][k];
+    EACH(i, 4)
+        EACH(k, 4) h[i][k] += added[i][k];
 #else
     EACH(k, D) h[k][k] += 2 * ff, h[D + k][D + k] += 2 * tt, h[k][D + k] += ft.re, h[D + k][k] += ft.re;
     EACH(i, R) {
@@ -195,14 +203,17 @@ INLINE void NAMED(add_form)(const Engine *e, int64_t b, double h[2 * D][2 * D]) 
 }
 
 /* The block whose rows are at the branch's end `down` and whose columns are at its end `across`. */
-INLINE void NAMED(add_block)(double *block, double kept, double h[2 * D][2 * D], double flows[4][2 * D], int down,
-                             int across) {
+INLINE void NAMED(add_block)(double *block, double kept, double h[2 * D][2 * D], double flows[4][2 * D],
+                             int down, int across) {
     EACH(c, D) {
         EACH(k, D) block[B * c + k] = (kept ? block[B * c + k] : 0) + h[D * across + c][D * down + k];
-        EACH(i, 2) block[B * c + D + i] = (kept ? block[B * c + D + i] : 0) + flows[2 * down + i][D * across + c];
+        EACH(i, 2)
+            block[B * c + D + i] = (kept ? block[B * c + D + i] : 0) + flows[2 * down + i][D * across + c];
     }
-    EACH(i, 2) EACH(k, D)
-        block[B * (D + i) + k] = (kept ? block[B * (D + i) + k] : 0) + flows[2 * across + i][D * down + k];
+    EACH(i, 2)
+        EACH(k, D)
+            block[B * (D + i) + k] =
+                (kept ? block[B * (D + i) + k] : 0) + flows[2 * across + i][D * down + k];
 }
 
 /* The Newton matrix without its shifts and controls: a block for each node, and one for each branch. */
@@ -212,10 +223,11 @@ static void NAMED(assemble)(Engine *e) {
     for (int64_t b = 0; b < p->branches; b++) {
         const double *jacobian = e->jacobian + 8 * D * b;
         double bent[4][2 * D], flows[4][2 * D], h[2 * D][2 * D];
-        EACH(a, 4) EACH(k, R) {
-            store(bent[a] + 4 * k, combine(jacobian + 4 * k, 2 * D, e->curve_q + 16 * b + 4 * a));
-            store(flows[a] + 4 * k, combine(jacobian + 4 * k, 2 * D, p->flow + 16 * b + 4 * a));
-        }
+        EACH(a, 4)
+            EACH(k, R) {
+                store(bent[a] + 4 * k, combine(jacobian + 4 * k, 2 * D, e->curve_q + 16 * b + 4 * a));
+                store(flows[a] + 4 * k, combine(jacobian + 4 * k, 2 * D, p->flow + 16 * b + 4 * a));
+            }
         EACH(c, 2 * D) {
             double column[4] = {jacobian[c], jacobian[2 * D + c], jacobian[4 * D + c], jacobian[6 * D + c]};
             EACH(k, R) store(h[c] + 4 * k, combine(bent[0] + 4 * k, 2 * D, column));
