@@ -7,6 +7,9 @@ from types import ModuleType
 
 MOVED = {
     "arrays": "_support.arrays",
+    "batch.cluster": "_support.cluster",
+    "batch.pool": "_support.pool",
+    "batch.sheet": "_support.sheet",
     "carry": "operation.warm_start",
     "case.advice": "case.checks.advice",
     "case.costs": "case.checks.costs",

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from strongopf._support.sheet import tidy
 from strongopf.batch.ledger import Outcome
 from strongopf.batch.scenarios import Scenario
-from strongopf.batch.sheet import tidy
 from strongopf.case import Case, wording
 from strongopf.case.table_input import ALL_TABLES, TABLES
 from strongopf.errors import StrongOPFError
@@ -23,10 +23,6 @@ log = logging.getLogger(__name__)
 class Solved(NamedTuple):
     outcome: Outcome
     result: Result | None = None  #: only if the job asks for results
-
-    @staticmethod
-    def failure(scenario: Scenario, cause: object) -> "Solved":
-        return Solved(Outcome(scenario.name, "error", message=tidy(str(cause))))
 
 
 def remarks(result: Result) -> list[str]:
@@ -63,10 +59,10 @@ class Job:
         try:
             result = self.dispatcher.solve(time_limit=None, **scenario.changes(self.case))
         except StrongOPFError as error:
-            return Solved.failure(scenario, error)
+            return self.failure(scenario, error)
         except Exception as error:  # one scenario must not cost the other thousands
             log.exception("scenario %r failed", scenario.name)
-            return Solved.failure(scenario, f"the solver failed: {error!r}")
+            return self.failure(scenario, f"the solver failed: {error!r}")
         outcome = Outcome(
             scenario.name,
             result.status,
@@ -77,6 +73,9 @@ class Job:
             tidy("; ".join([f"stopped by the {result.stopped}"] * bool(result.stopped) + remarks(result))),
         )
         return Solved(outcome, result if self.with_results else None)
+
+    def failure(self, scenario: Scenario, cause: object) -> Solved:
+        return Solved(Outcome(scenario.name, "error", message=tidy(str(cause))))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "dispatcher"}

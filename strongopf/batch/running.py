@@ -12,14 +12,14 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from strongopf._support.cluster import solve_on_cluster
 from strongopf._support.files import PathLike, check_writable, write_atomically
-from strongopf.batch.cluster import solve_on_cluster
+from strongopf._support.pool import processors, solve_on_pool
+from strongopf._support.sheet import tidy
 from strongopf.batch.job import Job
 from strongopf.batch.ledger import FORMAT, Ledger, Outcome, stored_digests
-from strongopf.batch.pool import solve_on_pool
 from strongopf.batch.scenario_file import read_scenarios
 from strongopf.batch.scenarios import Scenario, perturbations
-from strongopf.batch.sheet import tidy
 from strongopf.case import Source, load, wording
 from strongopf.case import save as save_case
 from strongopf.certify.verify import USUAL_FLOW_LIMIT
@@ -99,7 +99,7 @@ def run_batch(
         if scheduler is not None and left:
             answers = solve_on_cluster(job, left, scheduler)
         else:
-            answers = solve_on_pool(job, left, jobs or _processors())
+            answers = solve_on_pool(job, left, jobs or processors())
         with closing(answers):
             for outcome, result in answers:
                 if folder and result:  # before the row, which marks the scenario as done
@@ -154,10 +154,6 @@ def _by_name(scenarios: Iterable[Scenario]) -> dict[str, Scenario]:
             raise InputError(f"two scenarios are named {name!r}; rename one")
         by_name[name] = scenario
     return by_name
-
-
-def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Folder:

@@ -5,8 +5,8 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from strongopf._support.files import PathLike
+from strongopf._support.sheet import REMARKS, Numbers, Row, Sheet, column_name, read_sheet, whole_numbers
 from strongopf.batch.scenarios import EDITABLE, Scenario
-from strongopf.batch.sheet import Numbers, Row, Sheet, column_name, read_sheet
 from strongopf.case import Case, Source, load
 from strongopf.errors import InputError
 from strongopf.operation.changes import PLACES
@@ -16,7 +16,6 @@ NAME, SCALE = "scenario", "load_scale"
 OUTAGES = {"gen_out": "gen_status", "branch_out": "branch_status"}
 #: Columns named KEYWORD_N, for the bus numbered N or the Nth generator or branch.
 SINGLES = tuple(keyword for keyword in EDITABLE if keyword not in OUTAGES.values())
-REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt")
 _ROW_WORDS = {"gen": "generator", "branch": "branch"}
 
@@ -34,7 +33,7 @@ def read_scenarios(
 
     `decimal` (`point` or `comma`) and `encoding` are needed only where the file leaves them in doubt.
     """
-    case, sheet = load(case), read_sheet(path, NAME, encoding)
+    case, sheet = load(case), read_sheet(path, [NAME], f"{NAME},{SCALE}", encoding)
     columns = _columns(sheet.header, case, f"{path}:{sheet.header.line}")
     if not sheet.rows:
         raise InputError(f"{path}: has no row below its header; add one for each scenario")
@@ -138,13 +137,11 @@ def _scenario(name: str, row: Row, columns: list[_Column], numbers: Numbers, cas
 
 
 def _outages(cell: str, column: _Column, case: Case) -> list[int]:
-    # A spreadsheet may have taken 3,10 for a number and saved it as 3,1: so a bare comma separates nothing.
-    parts = [re.fullmatch(r"([0-9]{1,16})([.,]00?)?", part) for part in re.split(r" ?[;+] ?|, | ", cell)]
-    if not all(parts):
+    if (numbers := whole_numbers(cell)) is None:
         raise InputError(
             f"{column.title} is {cell!r:.40}; give row numbers with spaces between, such as 3 17"
         )
     try:
-        return [_row(PLACES[OUTAGES[column.kind]][0], int(part[1]), case) for part in parts if part]
+        return [_row(PLACES[OUTAGES[column.kind]][0], number, case) for number in numbers]
     except InputError as error:
         raise InputError(f"{column.title} {error}") from None

@@ -14,7 +14,8 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from strongopf import MissingExtraError, OutputError, WorkerError, __version__
-from strongopf.batch import Scenario, cluster, perturbations, run_batch
+from strongopf._support import cluster
+from strongopf.batch import Scenario, perturbations, run_batch
 from strongopf.batch.job import Job
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")

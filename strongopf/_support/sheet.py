@@ -5,7 +5,7 @@ import io
 import logging
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ SEPARATORS = ",;\t|"
 #: The header must be among this many first rows.
 TITLE_ROWS = 100
 MARKS = {".": "point", ",": "comma"}
+#: The titles of columns that hold the user's own text.
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 #: Spaces and apostrophes only ever group thousands.
 _GROUPED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
@@ -44,8 +46,8 @@ class Sheet(NamedTuple):
     separator: str
 
 
-def read_sheet(path: PathLike, key: str, encoding: str | None = None) -> Sheet:
-    """The table whose header has the column `key`. What stands above that is a title."""
+def read_sheet(path: PathLike, keys: Sequence[str], example: str, encoding: str | None = None) -> Sheet:
+    """The table whose header, like `example`, has one of the columns `keys`. Rows above it are a title."""
     data = read_bytes(path, LARGEST_FILE)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook or an archive; save its sheet as CSV")
@@ -57,11 +59,11 @@ def read_sheet(path: PathLike, key: str, encoding: str | None = None) -> Sheet:
         (sum(map(bool, row.cells)), separator, row)
         for separator in SEPARATORS
         for row in islice(_rows(text, separator, path, strict=False), TITLE_ROWS)
-        if key in map(column_name, row.cells)
+        if not set(keys).isdisjoint(map(column_name, row.cells))
     ]
     if not headers:
         raise InputError(
-            f"{path}: no row has a column {key!r}. Begin the table with a header such as {key},load_scale"
+            f"{path}: no row has a column {keys[0]!r}. Begin the table with a header such as {example}"
             " (separated by commas, semicolons or tabs)"
         )
     _, separator, header = max(headers, key=lambda found: found[0])
@@ -113,6 +115,13 @@ def _readings(cell: str) -> dict[str, float]:
         for mark, spelling in _SPELLINGS.items()
         if spelling.fullmatch(cell)
     }
+
+
+def whole_numbers(cell: str) -> list[int] | None:
+    """A list such as `3 17`; None if the cell is not one."""
+    # A spreadsheet may have taken 3,10 for a number and saved it as 3,1: so a bare comma separates nothing.
+    parts = [re.fullmatch(r"([0-9]{1,16})([.,]00?)?", part) for part in re.split(r" ?[;+] ?|, | ", cell)]
+    return [int(part[1]) for part in parts if part] if all(parts) else None
 
 
 def tidy(text: str) -> str:
