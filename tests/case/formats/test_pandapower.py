@@ -312,3 +312,11 @@ def test_nothing_that_a_file_names_is_imported_or_opened(feeder, tmp_path, monke
     (tmp_path / "net.json").write_text(json.dumps(stored))
     with pytest.raises(CaseError, match="the table bus is damaged"):
         load(tmp_path / "net.json")
+
+
+def test_messages_about_costs_and_dc_lines_speak_of_pandapower_alone(net):
+    net.poly_cost, net.pwl_cost = net.poly_cost.iloc[:0], net.pwl_cost.iloc[:0]
+    case = load(net)
+    assert len(case.dcline) and not any("MATPOWER" in warning for warning in case.warnings)
+    with pytest.raises(CaseError, match=r"no generator costs\. .*--objective losses"):
+        strongopf.solve(case)

@@ -37,7 +37,8 @@ class Conversion:
     def assume_voltage_limits(self, buses: int) -> None:
         """powerio does so without a word."""
         if buses:
-            self.notes.append(f"{buses} buses have no voltage limits; 0.9 and 1.1 per unit are assumed")
+            which = "1 bus has" if buses == 1 else f"{buses} buses have"
+            self.notes.append(f"{which} no voltage limits; 0.9 and 1.1 per unit are assumed")
 
 
 def run_powerio(text: str, kind: str, source: str) -> Conversion:
