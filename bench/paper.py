@@ -1,4 +1,4 @@
-"""The tables of docs/paper.md.
+"""The tables of docs/paper.md, and its CSV files in docs/tables/.
 
     python bench/paper.py [gaps] [pglib] [robustness] [timing]
 
@@ -7,11 +7,22 @@ With no name it makes all four. The first three resume from bench/runs/. `timing
 
 import sys
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from common import PAPER_CASES, POLISH_CASES, markdown, pglib, publish, reference, sweep, yardstick
+from common import (
+    PAPER_CASES,
+    POLISH_CASES,
+    markdown,
+    pglib,
+    publish,
+    publish_table,
+    reference,
+    sweep,
+    yardstick,
+)
 
 import strongopf
 from strongopf.case import Case
@@ -21,6 +32,7 @@ from strongopf.options import gap_percent
 PAGE = "docs/paper.md"
 METHODS = "socp", "socpa", "s34a", "ssdp"
 SMALL_CASES = [name for name in PAPER_CASES if name not in POLISH_CASES]
+TITLES = [f"`{method}`" for method in METHODS]
 SEEDS = range(10)
 Runs = dict[str, dict[str, Any]]
 
@@ -61,43 +73,50 @@ def gaps_of(runs: Runs, name: str, suffix: str = "") -> list[float] | None:
     return [gap_percent(min(costs), bounds[method]) for method in METHODS] if costs else None
 
 
+def digits(figures: Iterable[float], places: int) -> list[str]:
+    return [f"{figure:.{places}f}" for figure in figures]
+
+
+def write_csv(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    publish_table(name, [dict(zip(header, row, strict=True)) for row in rows])
+
+
 def gaps() -> None:
-    runs, theirs = run(PAPER_CASES), reference("paper_gaps")
-    table = {name: [gaps_of(runs, name), [theirs[name][m] for m in METHODS]] for name in PAPER_CASES}
-    table["mean"] = np.mean(list(table.values()), axis=0)
-    rows = [
-        [name, *(f"{a:.3f} ({b:.2f})" for a, b in zip(*both, strict=True))] for name, both in table.items()
-    ]
-    publish(PAGE, "gaps", markdown(["case", *(f"`{method}`" for method in METHODS)], rows))
+    runs, published = run(PAPER_CASES), reference("paper_gaps")
+    ours = np.array([gaps_of(runs, name) for name in PAPER_CASES])
+    theirs = np.array([[published[name][method] for method in METHODS] for name in PAPER_CASES])
+    rows = [[name, *digits(ours[k], 3), *digits(theirs[k], 2)] for k, name in enumerate(PAPER_CASES)]
+    write_csv("paper_gaps", ["case", *METHODS, *(f"{method}_in_paper" for method in METHODS)], rows)
+    means = ["strongopf", *digits(ours.mean(axis=0), 3)], ["the paper", *digits(theirs.mean(axis=0), 2)]
+    publish(PAGE, "gaps", markdown(["mean gap, %", *TITLES], means))
 
 
 def robustness() -> None:
     suffixes = tuple(f".{seed}" for seed in SEEDS)
-    runs, rows = run(SMALL_CASES, suffixes=suffixes), []
+    runs, rows, means = run(SMALL_CASES, suffixes=suffixes), [], []
     for name in SMALL_CASES:
         solved = [found for suffix in suffixes if (found := gaps_of(runs, name, suffix))]
         proved = [
             sum(runs[f"{name}.{m}{s}"]["status"] == "infeasible" for s in suffixes) for m in METHODS[2:]
         ]
-        means = [f"{mean:.3f}" for mean in np.mean(solved, axis=0)] if solved else ["-"] * len(METHODS)
-        rows.append([name, len(solved), *means, *proved])
-    header = [
-        "case",
-        "dispatched",
-        *(f"`{m}`" for m in METHODS),
-        *(f"infeasible by `{m}`" for m in METHODS[2:]),
-    ]
-    publish(PAGE, "robustness", markdown(header, rows))
+        means.append(np.mean(solved, axis=0) if solved else np.full(len(METHODS), np.nan))
+        rows.append([name, len(solved), *digits(means[-1], 3), *proved])
+    header = ["case", "dispatched", *METHODS, *(f"infeasible_by_{method}" for method in METHODS[2:])]
+    write_csv("paper_robustness", header, rows)
+    copies = f"{sum(row[1] for row in rows)} copies with a dispatch, of {len(rows) * len(SEEDS)}"
+    summary = [copies, *digits(np.nanmean(means, axis=0), 3)]
+    publish(PAGE, "robustness", markdown(["mean gap, %", *TITLES], [summary]))
 
 
 def pglib_table() -> None:
     published = pglib(300)
-    runs, rows, differences = run(list(published), ("qc", "ssdp", "s34a")), [], {}
+    runs, table, differences = run(list(published), ("qc", "ssdp", "s34a")), {}, {}
     for name, theirs in published.items():
         qc = gap_percent(runs[f"{name}.qc"]["cost"], runs[f"{name}.qc"]["bounds"]["qc"])
         differences[name] = abs(qc - theirs.qc_gap)
-        figures = (f"{gap:.2f}" for gap in (*gaps_of(runs, name), qc, theirs.qc_gap))
-        rows.append([name.removeprefix("pglib_opf_"), *figures])
+        table[name.removeprefix("pglib_opf_")] = [*gaps_of(runs, name), qc, theirs.qc_gap]
+    rows = [[name, *digits(row, 2)] for name, row in table.items()]
+    write_csv("paper_pglib", ["case", *METHODS, "qc", "published_qc"], rows)
     failures = sum(each["failed"] or each["status"] not in ("optimal", "feasible") for each in runs.values())
     worst, close = max(differences, key=differences.get), sum(each <= 0.1 for each in differences.values())
     summary = (
@@ -105,8 +124,9 @@ def pglib_table() -> None:
         f"`qc` is within 0.1 points of the\npublished gap on {close} of "
         f"{len(published)} cases; the largest difference is {differences[worst]:.2f}, on `{worst}`."
     )
-    header = ["case", *(f"`{method}`" for method in METHODS), "`qc`", "published QC"]
-    publish(PAGE, "pglib", f"{summary}\n\n{markdown(header, rows)}")
+    every = np.array(list(table.values()))
+    rows = [["mean", *digits(every.mean(axis=0), 2)], ["largest", *digits(every.max(axis=0), 2)]]
+    publish(PAGE, "pglib", f"{markdown(['gap, %', *TITLES, '`qc`', 'published QC'], rows)}\n\n{summary}")
 
 
 def timing() -> None:
@@ -124,9 +144,9 @@ def timing() -> None:
                 f"{two[stage]:.1f} s",
                 f"{one[stage] / two[stage]:.2f}",
             )
-    header = "method", "two workers", "yardsticks", "stage", "with one", "with two", "speed-up"
+    header = "method", "two workers", "times Ipopt", "shared stage", "with one worker", "with two", "speed-up"
     note = (
-        f"One yardstick is {unit:.1f} s, the median of three runs of {min(units):.1f} to {max(units):.1f} s."
+        f"Plain Ipopt took {unit:.1f} s, the median of three runs of {min(units):.1f} to {max(units):.1f} s."
     )
     publish(PAGE, "timing", f"{note}\n\n{markdown(header, rows)}")
 

@@ -1,4 +1,4 @@
-"""A day of five-minute dispatch, with a plot of cost, bound and latency. Needs the extra `plot`.
+"""A day of five-minute dispatch, with a plot of the cost, the bound and the time. Needs the extra `plot`.
 
 python examples/day_of_dispatch.py [CASE] [--steps N] [--out day.png]
 """
@@ -12,10 +12,16 @@ import strongopf
 from strongopf.case.columns import PD, QD
 
 OUTAGE_HOURS = 13, 15
+#: Where the bound of a step came from, with its marker and colour.
+SOURCES = (
+    ("an old certificate", ".", "navy"),
+    ("the new prices", "o", "seagreen"),
+    ("a new relaxation", "x", "darkorange"),
+)
 
 
 def demand(hour):
-    """The load as a share of the case's: low at night, with a morning shoulder and an evening peak."""
+    """The load as a share of the case's: low at night, higher in the morning, highest in the evening."""
     return 0.72 + 0.2 * np.exp(-(((hour - 10.5) / 3.5) ** 2)) + 0.28 * np.exp(-(((hour - 18.5) / 2.8) ** 2))
 
 
@@ -33,7 +39,12 @@ def dispatch_day(case, hours):
         )
 
 
-def plot(name, hours, cost, bound, gap, milliseconds, cones):
+def source(step):
+    """An index into SOURCES, by the stages that the step needed."""
+    return 2 if "semidefinite" in step.seconds else 1 if "prices" in step.seconds else 0
+
+
+def plot(name, hours, cost, bound, gap, milliseconds, sources):
     figure = Figure(figsize=(8, 6), layout="constrained")
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[2, 1, 1])
     top.plot(hours, cost, linewidth=3, color="lightsteelblue", label="cost of the dispatch")
@@ -41,15 +52,17 @@ def plot(name, hours, cost, bound, gap, milliseconds, cones):
     top.set(title=f"{name}: a day of dispatch", ylabel="cost per hour")
     middle.plot(hours, gap, linewidth=1, color="navy")
     middle.set(ylabel="gap, %")
-    bottom.plot(hours[~cones], milliseconds[~cones], ".", color="navy", label="no cone solve")
-    if cones.any():
-        bottom.plot(hours[cones], milliseconds[cones], "x", color="darkorange", label="cone solve")
-    bottom.set(ylabel="latency, ms", yscale="log", xlabel="hour", xlim=(0, 24), xticks=range(0, 25, 3))
+    for k, (label, marker, colour) in enumerate(SOURCES):
+        if (chosen := sources == k).any():
+            bottom.plot(hours[chosen], milliseconds[chosen], marker, color=colour, markersize=4, label=label)
+    bottom.set(ylabel="time, ms", xlabel="hour", xlim=(0, 24), ylim=0, xticks=range(0, 25, 3))
     for axes in top, middle, bottom:
         axes.axvspan(*OUTAGE_HOURS, color="0.93", label="generator out" if axes is top else None)
         axes.spines[["top", "right"]].set_visible(False)
     top.legend(frameon=False)
-    bottom.legend(frameon=False, ncols=2)
+    figure.legend(
+        handles=bottom.lines, title="the bound came from", loc="outside lower center", frameon=False, ncols=3
+    )
     return figure
 
 
@@ -62,22 +75,16 @@ def main():
 
     case, hours = strongopf.load(arguments.case), np.linspace(0, 24, arguments.steps, endpoint=False)
     rows = [
-        (
-            step.upper_bound,
-            step.lower_bound,
-            step.gap_percent,
-            step.seconds["total"],
-            "strong" in step.seconds,
-        )
+        (step.upper_bound, step.lower_bound, step.gap_percent, step.seconds["total"], source(step))
         for step in dispatch_day(case, hours)
     ]
-    cost, bound, gap, seconds, cones = np.array(rows, float).T  # a figure that is None becomes NaN
-    plot(case.name, hours, cost, bound, gap, 1000 * seconds, cones > 0).savefig(arguments.out, dpi=110)
+    cost, bound, gap, seconds, sources = np.array(rows, float).T  # a figure that is None becomes NaN
+    plot(case.name, hours, cost, bound, gap, 1000 * seconds, sources).savefig(arguments.out, dpi=110)
     median, slow = 1000 * np.percentile(seconds, [50, 95])
-    print(f"{np.isfinite(cost).sum()} of {len(hours)} steps dispatched, {cones.sum():.0f} with a cone solve")
     print(
-        f"largest gap {np.nanmax(gap):.3f}%; latency: median {median:.0f} ms, 95th percentile {slow:.0f} ms"
+        f"{np.isfinite(cost).sum()} of {len(hours)} steps dispatched, {(sources > 0).sum()} with a new bound"
     )
+    print(f"largest gap {np.nanmax(gap):.3f}%; time: median {median:.0f} ms, 95th percentile {slow:.0f} ms")
     print(f"wrote {arguments.out}")
 
 
