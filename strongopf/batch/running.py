@@ -20,8 +20,9 @@ from strongopf.batch.job import Job
 from strongopf.batch.ledger import FORMAT, Ledger, Outcome, stored_digests
 from strongopf.batch.scenario_file import read_scenarios
 from strongopf.batch.scenarios import Scenario, perturbations
-from strongopf.case import Source, load, wording
+from strongopf.case import Case, Source, load, wording
 from strongopf.case import save as save_case
+from strongopf.case.formats.pandapower.earlier import as_read_earlier
 from strongopf.certify.verify import USUAL_FLOW_LIMIT
 from strongopf.errors import InputError, OutputError
 from strongopf.operation.dispatcher import GAP_GROWTH, Dispatcher
@@ -126,11 +127,14 @@ def _as_begun(job: Job, scenarios: dict[str, Scenario], out: PathLike, any_limit
     if any_limit and usual != job.options:
         own = wording.RATINGS[case.flow_limit]
         readings.append((replace(job, options=usual), f"ratings that limit apparent power and not {own}"))
-    if case.branch_shunt is not None:
-        folded = case.replace(bus=case.to_dict()["bus"], branch_shunt=None)
-        how = "the shunts of branches at their buses, outside the ratings"
+    for how, reread in (
+        ("the voltage limits that release 0.1 read from pandapower", as_read_earlier),
+        ("the shunts of branches at their buses, outside the ratings", _shunts_at_buses),
+    ):
         readings += [
-            (replace(each, case=folded), f"{way}, and {how}" if way else how) for each, way in readings
+            (replace(each, case=simpler), f"{way}, and {how}" if way else how)
+            for each, way in readings
+            if (simpler := reread(each.case)) is not None
         ]
     for each, way in readings:
         if not stored.isdisjoint(_digests(each, scenarios).values()):
@@ -140,6 +144,10 @@ def _as_begun(job: Job, scenarios: dict[str, Scenario], out: PathLike, any_limit
                 )
             return each
     return job
+
+
+def _shunts_at_buses(case: Case) -> Case | None:
+    return None if case.branch_shunt is None else case.replace(bus=case.to_dict()["bus"], branch_shunt=None)
 
 
 def _by_name(scenarios: Iterable[Scenario]) -> dict[str, Scenario]:

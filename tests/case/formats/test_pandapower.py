@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import strongopf
+from strongopf.batch import Scenario
 from strongopf.case import load, to_pandapower
-from strongopf.case.columns import QMAX, QMIN, RATE_A
-from strongopf.errors import CaseError
+from strongopf.case.columns import PG, QMAX, QMIN, RATE_A, VMAX, VMIN
+from strongopf.errors import CaseError, OutputError
 
 pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
@@ -320,3 +321,22 @@ def test_messages_about_costs_and_dc_lines_speak_of_pandapower_alone(net):
     assert len(case.dcline) and not any("MATPOWER" in warning for warning in case.warnings)
     with pytest.raises(CaseError, match=r"no generator costs\. .*--objective losses"):
         strongopf.solve(case)
+
+
+def test_a_batch_that_release_0_1_began_resumes_with_its_reading(feeder, tmp_path, caplog):
+    far = pp.create_bus(feeder, feeder.bus.vn_kv[1], min_vm_pu=0.9, max_vm_pu=1.1)
+    for _ in range(2):
+        line = pp.create_line(feeder, 1, far, 1, LINE)
+    pp.create_switch(feeder, far, line, "l", closed=False)
+    pp.create_sgen(feeder, far, 0.5, **limits(0, 0.1, 0.1))
+    case, out, news = load(feeder), tmp_path / "results.csv", []
+    bus, gen = case.bus.copy(), case.gen.copy()
+    bus[-1, [VMIN, VMAX]], gen[-1, PG] = (0.9, 1.1), 0.5
+    (first,) = strongopf.run_batch(case.replace(bus=bus, gen=gen), [Scenario("a")], out=out, jobs=1)
+
+    scenarios = [Scenario("a"), Scenario("b", 0.9)]
+    rows = strongopf.run_batch(feeder, scenarios, out=out, jobs=1, callback=news.append)
+    assert news[0].done == 1 and rows[0] == first and "release 0.1" in caplog.text
+    bus[-1, VMAX] = 1.05
+    with pytest.raises(OutputError, match="another case"):
+        strongopf.run_batch(case.replace(bus=bus), scenarios, out=out, jobs=1)

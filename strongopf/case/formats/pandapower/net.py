@@ -6,6 +6,7 @@ import numpy as np
 
 from strongopf._support.arrays import Bools, Floats, Ints
 from strongopf.case import columns as c
+from strongopf.case.formats.pandapower import earlier
 from strongopf.case.formats.pandapower.checks import check_network
 from strongopf.case.formats.pandapower.convert import Converted, convert, flags, numbers
 from strongopf.case.formats.pandapower.costs import CONSUMERS, Priced, cost_remarks, cost_tables
@@ -46,8 +47,14 @@ def read_pandapower(net: Any, *, name: str | None = None, source: str | None = N
     shunts, lines = converted.end_shunts(), dc_lines(net, converted)
     elements = _elements(units, lines)
     gencost, dclinecost = cost_tables(net, elements, source)
+    wards = gen[[kind == "xward" for kind, _ in units]]
+    then = _limited(bus, members, places, np.zeros_like(added), wards, 0)[0], _unclipped(gen, units, net)
+    bus, unlimited = _limited(bus, members, places, added, wards, _HELD_WIDTH)
+    bus[np.isinf(bus[:, c.VMAX]), c.VMAX] = _HIGHEST_VOLTAGE
+    _require_voltages(bus[places], members, source)
+    changed = earlier.differences((bus, gen), then)
     notes = [
-        *_limit_voltages(bus, members, places, added, gen[[kind == "xward" for kind, _ in units]], source),
+        *[f"{unlimited} buses have no min_vm_pu above 0; {_LOWEST_VOLTAGE} is assumed"] * bool(unlimited),
         *_drop_placeholder_ratings(branch),
         *remarks(net, converted, lines),
         *cost_remarks(net, elements),
@@ -57,6 +64,8 @@ def read_pandapower(net: Any, *, name: str | None = None, source: str | None = N
         ends = c.STATUS_AND_ENDS[key][1]
         table[:, ends] = ids[table[:, ends].astype(int)]
     rows = {"bus": list(zip(members.index, places, strict=True))}
+    if len(changed):
+        rows[earlier.KEY] = list(changed)
     for (kind, index), element in elements.items():
         rows.setdefault(kind, []).append((index, element.row))
     return Case(
@@ -137,15 +146,16 @@ def _elements(units: list[tuple[str, int]], lines: DcLines) -> dict[tuple[str, i
     return elements
 
 
-def _limit_voltages(
-    bus: Floats, members: Any, places: Ints, added: Bools, ward_sources: Floats, source: str
-) -> list[str]:
-    """Joined buses keep the tightest of their limits, and an extended ward holds its inner voltage.
+def _limited(
+    bus: Floats, members: Any, places: Ints, added: Bools, ward_sources: Floats, held_width: float
+) -> tuple[Floats, int]:
+    """A copy of the bus table with its voltage limits, and how many buses had no lower one.
 
+    Joined buses keep the tightest of their limits, and an extended ward holds its inner voltage.
     pandapower invents limits for a star point and for the end behind an open switch. They could make a
     network infeasible that meets all of the user's limits, so they are dropped.
     """
-    free = bus[places, c.VMAX] - bus[places, c.VMIN] > _HELD_WIDTH
+    bus, free = bus.copy(), bus[places, c.VMAX] - bus[places, c.VMIN] > held_width
     for column, key, tighter in ((c.VMIN, "min_vm_pu", np.fmax), (c.VMAX, "max_vm_pu", np.fmin)):
         tighter.at(bus[:, column], places[free], numbers(members, key)[free])
     bus[added, c.VMIN], bus[added, c.VMAX] = _LOWEST_VOLTAGE, _HIGHEST_VOLTAGE
@@ -153,14 +163,23 @@ def _limit_voltages(
     bus[inner, c.VMIN] = bus[inner, c.VMAX] = ward_sources[:, c.VG]
     unlimited = ~(bus[:, c.VMIN] > 0)
     bus[unlimited, c.VMIN] = _LOWEST_VOLTAGE
-    bus[np.isinf(bus[:, c.VMAX]), c.VMAX] = _HIGHEST_VOLTAGE
-    for index in members.index[bus[places, c.VMIN] > bus[places, c.VMAX]]:
+    return bus, int(unlimited.sum())
+
+
+def _require_voltages(bus: Floats, members: Any, source: str) -> None:
+    for index in members.index[bus[:, c.VMIN] > bus[:, c.VMAX]]:
         raise CaseError(
             f"{source}: no voltage meets the min_vm_pu and max_vm_pu of bus {index}, of its generators and "
             "of the buses that closed switches join to it; widen them"
         )
-    note = f"{unlimited.sum()} buses have no min_vm_pu above 0; {_LOWEST_VOLTAGE} is assumed"
-    return [note] if unlimited.any() else []
+
+
+def _unclipped(gen: Floats, units: list[tuple[str, int]], net: Any) -> Floats:
+    """A copy of the generator table in which each sgen has its own p_mw, even beyond its limits."""
+    gen, rows = gen.copy(), [row for row, (kind, _) in enumerate(units) if kind == "sgen"]
+    sgen = net.sgen.loc[[units[row][1] for row in rows]]
+    gen[rows, c.PG] = numbers(sgen, "p_mw") * numbers(sgen, "scaling", 1.0)
+    return gen
 
 
 def _drop_placeholder_ratings(branch: Floats) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from strongopf._support.arrays import Array, Floats, Ints
 from strongopf.case import columns as c
+from strongopf.case.formats.pandapower import earlier
 from strongopf.case.formats.pandapower.costs import CONSUMERS
 from strongopf.case.model import Case
 from strongopf.errors import CaseError
@@ -32,6 +33,7 @@ def to_pandapower(solved: Case, net: Any) -> Any:
     elements = {
         kind: np.asarray(pairs, dtype=np.int64).reshape(-1, 2).T
         for kind, pairs in solved.extras["pandapower"].items()
+        if kind != earlier.KEY
     }
     _require_same_network(solved, net, converted, elements)
     net = copy.deepcopy(net)
