@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from strongopf._support.arrays import Floats
+from strongopf._support.deadline import Pace
 from strongopf._support.interrupts import HeldInterrupt
 from strongopf._support.locks import SIGINT_LOCK
 from strongopf.conic.program import ConeProgram, dimensions, stack
@@ -193,16 +194,9 @@ def solve_clarabel(program: ConeProgram, settings: Settings) -> Answer:
     solver = clarabel.DefaultSolver(
         sparse.csc_matrix((n, n)), program.cost - program.margin, matrix, rhs, cones, options
     )
-    last = time.monotonic()
-
-    def should_stop(_: object) -> bool:
-        """Before the iteration that would pass the deadline."""
-        nonlocal last
-        before, last = last, time.monotonic()
-        return interrupt.pending or 2 * last - before >= settings.deadline
-
+    pace = Pace(settings.deadline)
     with HeldInterrupt() as interrupt:
-        solver.set_termination_callback(should_stop)
+        solver.set_termination_callback(lambda _: pace.would_be_late() or interrupt.pending)
         answer = solver.solve()
     z = np.empty(len(rhs))
     z[order] = answer.z

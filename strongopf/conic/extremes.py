@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from strongopf._kernels import lanes as kernel
 from strongopf._support.arrays import Floats, Ints, Sparse
+from strongopf._support.patterns import elimination, pair_keys
 from strongopf.conic.duality import ROUNDING, proved_bound
 from strongopf.conic.program import Block, Cone, ConeProgram, Entries, stack
 
@@ -169,26 +169,17 @@ def _stepper(
     value = np.concatenate([value, a.data, floor])
     weight = np.append(weight, np.full(a.nnz + size, one))
 
-    # In an M-matrix nothing cancels, so its factor has every entry that ours can have.
-    edges = sparse.csc_array((np.ones(len(i)), (i, j)), shape=(size, size))
-    edges = (edges + edges.T).sign()
-    matrix = (sparse.diags_array(edges.sum(axis=0) + 1e-3) - edges).tocsc()
-    factor = splu(matrix, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options={"SymmetricMode": True})
-    lower, place, order = factor.L, factor.perm_c.astype(np.int64), np.argsort(factor.perm_c)
-    lower.eliminate_zeros()
-    lower.sort_indices()
-    column = np.repeat(every, np.diff(lower.indptr))
-    at = np.searchsorted(
-        column * size + lower.indices, np.minimum(place[i], place[j]) * size + np.maximum(place[i], place[j])
-    )
-    below = np.flatnonzero(lower.indices > column)
+    order, _, pattern = elimination(size, i, j)
+    place, (column, row) = np.argsort(order), np.divmod(pattern, size)
+    at = np.searchsorted(pattern, pair_keys(size, place[i], place[j]))
+    below = np.flatnonzero(row > column)
     k = sparse.csr_array((a.data, (place[n + a.row], place[a.col])), shape=(size, size))
     return place, kernel.Stepper(
         sparse.csr_array((g.data, place[g.indices], g.indptr), shape=(len(h), size)),
         (k + k.T).tocsr(),
-        sparse.csr_array((value, (at, weight)), shape=(lower.nnz, one + 1)),
-        lower.T,
-        sparse.csr_array((below, (lower.indices[below], column[below])), shape=(size, size)),
+        sparse.csr_array((value, (at, weight)), shape=(len(pattern), one + 1)),
+        sparse.csr_array((np.ones(len(pattern)), (column, row)), shape=(size, size)),
+        sparse.csr_array((below, (row[below], column[below])), shape=(size, size)),
         h,
         np.append(np.zeros(n), b)[order],
         floor[order],

@@ -110,8 +110,9 @@ def dimensions(blocks: Sequence[Block]) -> dict[str, Any]:
     }
 
 
-class StandardForm(NamedTuple):
-    """Minimise offset + c·x subject to A·x = b and h − G·x in the cones `dims`."""
+@dataclass(frozen=True)
+class StandardForm:
+    """Minimise c·x subject to A·x = b and h − G·x in the cones `dims`."""
 
     c: Floats
     G: Sparse
@@ -119,8 +120,6 @@ class StandardForm(NamedTuple):
     dims: dict[str, Any]
     A: Sparse
     b: Floats
-    offset: float
-    variables: dict[str, Ints]
 
 
 def _none() -> Floats:
@@ -180,14 +179,7 @@ class ConeProgram:
         cones = [block for block in self.ordered() if block.cone != Cone.ZERO]
         equalities = [block for block in self.blocks if block.cone == Cone.ZERO]
         dims = {key: value for key, value in dimensions(cones).items() if key != "z"}
-        return StandardForm(
-            self.cost,
-            *stack(cones, len(self)),
-            dims,
-            *stack(equalities, len(self)),
-            self.offset,
-            self.variables,
-        )
+        return StandardForm(self.cost, *stack(cones, len(self)), dims, *stack(equalities, len(self)))
 
 
 def bound_rows(name: str, columns: Ints, lower: Floats, upper: Floats) -> list[Block]:

@@ -1,7 +1,6 @@
 """Any relaxation as plain matrices, for another solver or another tool."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +8,7 @@ from scipy import sparse
 from strongopf._support.arrays import Floats, Ints, Sparse
 from strongopf.case import Case, Source, load
 from strongopf.case import columns as col
-from strongopf.conic import Block, Cone
+from strongopf.conic import Block, Cone, StandardForm
 from strongopf.errors import InputError
 from strongopf.methods import compared, paper
 from strongopf.methods.catalogue import RELAXATIONS, Entry
@@ -62,7 +61,7 @@ MEANINGS = {
 
 
 @dataclass(frozen=True)
-class ConeForm:
+class ConeForm(StandardForm):
     """Minimise c·x subject to A·x = b and h − G·x in the cones `dims`. The cost is scale·c·x + offset.
 
     `dims` has `l`, the number of linear rows; `q`, the sizes of the second-order cones; and `s`, the orders
@@ -70,12 +69,6 @@ class ConeForm:
     off the diagonal times √2.
     """
 
-    c: Floats
-    G: Sparse
-    h: Floats
-    dims: dict[str, Any]
-    A: Sparse
-    b: Floats
     scale: float
     offset: float
     lower: Floats  #: with `upper`, a box that holds an optimal dispatch's x. It is not among the rows.
@@ -141,18 +134,13 @@ def _describe(case: Case, relaxation: Relaxation) -> ConeForm:
         (case.base_mva * np.repeat([1, 1j], len(unit)), at), (len(case.gen), len(program))
     )
     return ConeForm(
-        c=form.c,
-        G=form.G,
-        h=form.h,
-        dims=form.dims,
-        A=form.A,
-        b=form.b,
+        **vars(form),
         scale=price,
-        offset=price * form.offset,
+        offset=price * program.offset,
         lower=program.lower,
         upper=program.upper,
-        variables=form.variables,
-        meanings={name: MEANINGS.get(name, name) for name in form.variables},
+        variables=program.variables,
+        meanings={name: MEANINGS.get(name, name) for name in program.variables},
         buses=numbers,
         pairs=numbers[np.column_stack([lifting.f, lifting.t])],
         products=products,

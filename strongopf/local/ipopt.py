@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from strongopf._support.arrays import Bools
+from strongopf._support.deadline import Pace
 from strongopf._support.interrupts import HeldInterrupt
 from strongopf._support.locks import IPOPT_LOCK
 from strongopf.local.problem import Problem
@@ -135,7 +136,7 @@ class _Timed(Problem):
 
     def __init__(self, network: Network, watched: Bools, search: Search) -> None:
         super().__init__(network, watched)
-        self.search, self.last, self.interrupt = search, time.monotonic(), HeldInterrupt()
+        self.search, self.pace, self.interrupt = search, Pace(search.deadline), HeldInterrupt()
         self.settled = 0
 
     def intermediate(
@@ -151,6 +152,5 @@ class _Timed(Problem):
         search, feasible = self.search, not restoring and primal <= FEASIBILITY_TOLERANCE / 2
         self.settled += feasible and dual <= SETTLED_DUAL and barrier <= SETTLED_BARRIER
         search.iterations += iteration > 0
-        before, self.last = self.last, time.monotonic()
-        search.out_of_time = 2 * self.last - before >= search.deadline
+        search.out_of_time = self.pace.would_be_late()
         return not (search.out_of_time or self.interrupt.pending or self.settled >= SETTLED_ITERATES)

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from strongopf._kernels import ordering
-from strongopf._support.arrays import Array, Complexes, Ints, Triplets, distinct
+from strongopf._support.arrays import Array, Complexes, Ints, Triplets
+from strongopf._support.patterns import elimination, pair_keys
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,9 +24,7 @@ class Tree:
     @staticmethod
     def of(n: int, first: Ints, second: Ints) -> "Tree":
         """For `n` nodes and these edges, which may repeat."""
-        edges = distinct((np.minimum(first, second) * n + np.maximum(first, second))[first != second])
-        order, subtree, column, row = ordering.order_nodes(n, edges // n, edges % n)
-        keys = np.sort(np.concatenate([column * n + row, np.arange(n) * (n + 1)]))
+        order, subtree, keys = elimination(n, first, second)
         start, row = np.searchsorted(keys, np.arange(n + 1) * n), keys % n
         return Tree(order, start, row, subtree, *ordering.panels(start, row))
 
@@ -48,8 +47,7 @@ class Tree:
 
     def slots(self, first: Ints, second: Ints) -> Ints:
         """Where the entry for each two nodes is stored. Raises `ValueError` if the pattern has none."""
-        a, b = self.place[first], self.place[second]
-        keys = np.minimum(a, b) * len(self.order) + np.maximum(a, b)
+        keys = pair_keys(len(self.order), self.place[first], self.place[second])
         slots = np.searchsorted(self._keys, keys)
         if not np.array_equal(self._keys[slots], keys):
             raise ValueError("the tree was made for another graph")

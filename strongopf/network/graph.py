@@ -7,13 +7,9 @@ import numpy as np
 
 from strongopf._kernels import cycles as kernel
 from strongopf._support.arrays import Floats, Ints
+from strongopf._support.patterns import pair_keys
 from strongopf.network.elimination import Tree
 from strongopf.network.model import Network
-
-
-def pair_keys(n: int, first: Ints, second: Ints) -> Ints:
-    """One number for each unordered pair of buses."""
-    return np.asarray(np.minimum(first, second) * n + np.maximum(first, second))
 
 
 @dataclass(frozen=True)

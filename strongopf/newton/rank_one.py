@@ -1,12 +1,12 @@
 """The engine at rank 1: a local optimum of the AC problem, once the AC equations have checked it."""
 
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from strongopf._support.deadline import Pace
 from strongopf.network import Network
 from strongopf.network.dispatch import Dispatch, Iterate, Point
 from strongopf.network.easing import Easing
@@ -95,7 +95,7 @@ class Descent:
 
     def _descend(self, stepper: Stepper) -> bool:
         constant, count = self.network.controls.constant / stepper.problem.price, max(len(stepper.at.z), 1)
-        last, late, lengths = time.monotonic(), 0, list[float]()
+        pace, late, lengths = Pace(self.deadline), 0, list[float]()
         bill = 1 + float(np.abs(self.network.buses.load.real).sum())
         for _ in range(self.most_iterations):
             now = stepper.engine.progress
@@ -105,8 +105,7 @@ class Descent:
             if met and now["barrier"] < enough:
                 return True
             late = min(late + (now["barrier"] < 2 * enough), WIDENINGS)
-            before, last = last, time.monotonic()
-            self.out_of_time = 2 * last - before >= self.deadline
+            self.out_of_time = pace.would_be_late()
             stalled = len(lengths) >= STALLED_STEPS and sum(lengths[-STALLED_STEPS:]) < STALLED_SHARE
             runaway = not now["value"] - now["cost"] < RUNAWAY * (abs(now["cost"]) + bill)
             if self.out_of_time or stalled or (runaway and len(lengths) > FIRST_STEPS):

@@ -95,7 +95,7 @@ class _Local(ConeProgram):
         return super().standard_form()
 
     def standard_form(self) -> StandardForm:
-        return self._form._replace(c=self.cost)
+        return replace(self._form, c=self.cost)
 
 
 class _Whole:

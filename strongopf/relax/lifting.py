@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strongopf._support.arrays import Array, Complexes, Floats, Ints
+from strongopf._support.patterns import pair_keys
 from strongopf.conic import ConeProgram, Entries
 from strongopf.network import Network, forms
-from strongopf.network.graph import Graph, pair_keys
+from strongopf.network.graph import Graph
 
 #: The margin (see `ConeProgram`) on w and ℓ, relative to the typical price. It lands in the certificate's
 #: matrix, and keeps it definite through the solver's residuals at a cost of about as much, relatively.

@@ -6,10 +6,11 @@ Each has a function that adds its rows to `linear_part`. They keep the paper's o
 import numpy as np
 
 from strongopf._support.arrays import Floats, Ints
+from strongopf._support.patterns import pair_keys
 from strongopf.conic import Block, Cone, Entries
 from strongopf.conic.program import bound_rows
 from strongopf.network import Network, screening
-from strongopf.network.graph import Graph, pair_keys
+from strongopf.network.graph import Graph
 from strongopf.relax.bounds.boxes import Boxes
 from strongopf.relax.relaxation import Estimate, Relaxation
 from strongopf.relax.rows.branch_limits import Limits

@@ -115,7 +115,7 @@ def test_a_passed_deadline_stops_the_solver_with_a_true_bound():
 
 def test_the_standard_form_holds_the_same_rows():
     form = disc(0.5).standard_form()
-    assert form.dims == {"l": 1, "q": [3], "s": []} and form.offset == 5
+    assert form.dims == {"l": 1, "q": [3], "s": []}
     np.testing.assert_array_equal(form.G.toarray(), [[-1, 0], [0, 0], [-1, 0], [0, -1]])
     np.testing.assert_array_equal(form.h, [-0.5, np.sqrt(2), 0, 0])
     np.testing.assert_array_equal(form.A.toarray(), [[1, -1]])
