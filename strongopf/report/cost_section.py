@@ -85,10 +85,11 @@ def _rounds(subject: Subject) -> Html:
     """Every round; of very many, an even sample that ends with the last."""
     rounds = list(enumerate(subject.result.rounds, 1))
     step = max(-(-len(rounds) // OPEN_ROWS), 1)
+    cuts = ["cuts"] if any(each.cuts for _, each in rounds) else []
     rows = [
         row(
             f"{place}. {each.stage}",
-            f"{each.cuts:,}",
+            *([f"{each.cuts:,}"] if cuts else []),
             f"{each.seconds:.2f}",
             "–" if each.lower_bound is None else number_text.bound(each.lower_bound),
             "–" if each.gap_percent is None else number_text.gap(each.gap_percent),
@@ -98,5 +99,5 @@ def _rounds(subject: Subject) -> Html:
     return tag(
         "div",
         tag("h3", "Rounds" if step == 1 else f"{len(rows)} of the {len(rounds):,} rounds"),
-        table(("stage", "cuts", "time, s", "bound", "gap"), rows),
+        table(("stage", *cuts, "time, s", "bound", "gap"), rows),
     )

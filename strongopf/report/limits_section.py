@@ -18,8 +18,8 @@ def limits_section(subject: Subject, drawing: Drawing) -> Html:
     # The first group has the letters: it is the ratings, or failing those the voltages.
     pins = [limit.buses for group in groups[:1] for limit in group.limits[:OPEN_ROWS]]
     meaning = (
-        f"The shadow price of a limit is the fall in the {subject.units.noun} if the limit is made wider by"
-        " one unit. It is true only for small changes. A generator whose two limits are equal is not listed."
+        f"The shadow price of a limit is the fall in the {subject.units.noun} if the limit is made wider."
+        " It is true only for small changes. A generator whose two limits are equal is not listed."
     )
     return tag(
         "section",

@@ -63,7 +63,7 @@ def _odd_rows(case: Contents) -> Iterator[str]:
 
 def _ignored_fields(case: Contents) -> Iterator[str]:
     for each in ignored_in(case.extras):
-        yield f"{case.source}: ignored {each}; this is not modelled"
+        yield f"{case.source}: ignored {each}, which strongopf does not model"
     unknown = [
         name
         for name, value in case.extras.items()
@@ -72,4 +72,4 @@ def _ignored_fields(case: Contents) -> Iterator[str]:
         and getattr(value, "size", None) != 0
     ]
     if unknown:
-        yield f"{case.source}: ignored unknown fields ({', '.join(unknown)}); this is not modelled"
+        yield f"{case.source}: ignored unknown fields ({', '.join(unknown)}), which strongopf does not model"

@@ -43,7 +43,7 @@ def with_switches(case: Case, switch: Floats, names: Sequence[str]) -> Case:
     if shared.any():
         # Nothing decides how a loop with no impedance shares its flow.
         ignored += (Ignored("ratings of closed switches that form a loop", int(shared.sum()), False),)
-        notes += (f"{case.source}: ignored {ignored[-1]}; this is not modelled",)
+        notes += (f"{case.source}: ignored {ignored[-1]}, which strongopf does not model",)
     return case.replace(
         branch=np.vstack([case.branch, added]),
         switches=(*case.switches, *range(first, first + len(switch))),
