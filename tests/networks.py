@@ -102,7 +102,8 @@ def random_network(
     if "out_of_service" in features:
         tables = _with_dead_rows(tables)
     numbers = 1 + draw.random.permutation(10 * buses)
-    for name, (_, columns) in {"bus": (None, [col.BUS_I]), **col.STATUS_AND_ENDS}.items():
+    for name in tables:
+        columns = [col.BUS_I] if name == "bus" else col.STATUS_AND_ENDS[name][1]
         tables[name][:, columns] = numbers[tables[name][:, columns].astype(int)]
     name = f"random{seed}"
     case = Case(name=name, source=name, base_mva=BASE, gencost=draw.costs(len(tables["gen"])), **tables)
@@ -312,7 +313,8 @@ def _with_dead_rows(tables: dict[str, Floats]) -> dict[str, Floats]:
     isolated = tables["bus"][:1].copy()
     isolated[0, [col.BUS_I, col.BUS_TYPE]] = len(tables["bus"]), col.ISOLATED
     extended = {"bus": np.vstack([isolated, tables["bus"]])}
-    for name, (status, ends) in col.STATUS_AND_ENDS.items():
+    for name in "gen", "branch", "dcline":
+        status, ends = col.STATUS_AND_ENDS[name]
         off, stranded = tables[name][:1].copy(), tables[name][:1].copy()
         off[:, status], stranded[:, ends[0]] = 0, len(tables["bus"])
         extended[name] = np.vstack([off, stranded, tables[name]])

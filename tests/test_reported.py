@@ -11,8 +11,8 @@ FOLDER = CASES / "reported"
 COSTS = {
     row["case"]: row["cost"] for row in csv.DictReader((FOLDER / "expected.csv").read_text().splitlines())
 }
-#: These hold equipment that is not modelled.
-PARTIAL = ("dc_grid.m", "storage_bound.m")
+#: This holds equipment that is not modelled.
+PARTIAL = ("dc_grid.m",)
 
 
 def test_every_input_has_an_expected_answer():
@@ -34,7 +34,3 @@ def test_the_optimum_is_found_and_proved(name):
 def test_a_network_fed_through_a_dc_grid_is_not_called_infeasible():
     result = strongopf.solve(FOLDER / "dc_grid.m")
     assert result.status == "unknown" and any(each.carries_power for each in result.ignored)
-
-
-def test_a_result_without_its_storage_says_so():
-    assert [each.kind for each in strongopf.solve(FOLDER / "storage_bound.m").ignored] == ["storage"]

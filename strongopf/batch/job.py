@@ -49,10 +49,14 @@ class Job:
         case = self.case
         hashed = hashlib.sha256(repr((case.base_mva, case.load_box, sorted(self.options.items()))).encode())
         # A table that is not MATPOWER's counts only where there is one, so that stored digests still match.
-        for name in [name for name in ALL_TABLES if name in TABLES or getattr(case, name) is not None]:
+        present = [
+            name for name in ALL_TABLES if getattr(case, name) is not None and len(getattr(case, name))
+        ]
+        for name in [name for name in ALL_TABLES if name in TABLES or name in present]:
             table = np.asarray([] if getattr(case, name) is None else getattr(case, name), "<f8")
             hashed.update(repr(table.shape).encode() + table.tobytes())
         hashed.update(repr(case.switches).encode() if case.switches else b"")
+        hashed.update(repr(case.period_hours).encode() if len(case.storage) else b"")
         return hashed.digest()
 
     def solve(self, scenario: Scenario) -> Solved:

@@ -17,7 +17,7 @@ OUTAGES = {"gen_out": "gen_status", "branch_out": "branch_status"}
 #: Columns named KEYWORD_N, for the bus numbered N or the Nth generator or branch.
 SINGLES = tuple(keyword for keyword in EDITABLE if keyword not in OUTAGES.values())
 TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt")
-_ROW_WORDS = {"gen": "generator", "branch": "branch"}
+_ROW_WORDS = {"gen": "generator", "branch": "branch", "storage": "store"}
 
 
 class _Column(NamedTuple):

@@ -31,6 +31,7 @@ KEYWORDS: dict[str, dict[str, tuple[int, float | None]]] = {
         "qmin_mvar": (c.QMIN, -np.inf),
         "qmax_mvar": (c.QMAX, np.inf),
         "gen_status": (c.GEN_STATUS, 1),
+        "ramp_mw_per_minute": (c.RAMP_AGC, 0),
     },
     "branch": {
         "from_bus": (c.F_BUS, None),
@@ -44,6 +45,21 @@ KEYWORDS: dict[str, dict[str, tuple[int, float | None]]] = {
         "angmin_deg": (c.ANGMIN, -360),
         "angmax_deg": (c.ANGMAX, 360),
         "branch_status": (c.BR_STATUS, 1),
+    },
+    "storage": {
+        "storage_bus": (c.ST_BUS, None),
+        "energy_rating_mwh": (c.ST_ENERGY_RATING, None),
+        "charge_rating_mw": (c.ST_CHARGE_RATING, None),
+        "discharge_rating_mw": (c.ST_DISCHARGE_RATING, None),
+        "energy_mwh": (c.ST_ENERGY, 0),
+        "charge_efficiency": (c.ST_CHARGE_EFFICIENCY, 1),
+        "discharge_efficiency": (c.ST_DISCHARGE_EFFICIENCY, 1),
+        "storage_rating_mva": (c.ST_THERMAL_RATING, np.inf),
+        "storage_qmin_mvar": (c.ST_QMIN, 0),
+        "storage_qmax_mvar": (c.ST_QMAX, 0),
+        "storage_r_pu": (c.ST_R, 0),
+        "storage_loss_mw": (c.ST_P_LOSS, 0),
+        "storage_status": (c.ST_STATUS, 1),
     },
     "gencost": {
         "cost_per_mw2h": (c.COST, 0),
@@ -66,7 +82,7 @@ def tables_from_columns(arrays: Mapping[str, ArrayLike], source: str) -> dict[st
         raise CaseError(f"{source}: {unknown[0]!r} is not a keyword of a case; try {', '.join(near)}")
     given = {keyword: as_numbers(value, f"{source}: {keyword}") for keyword, value in arrays.items()}
     bus = _table("bus", 13, "pd_mw", given, source)
-    gen = _table("gen", 10, "gen_bus", given, source)
+    gen = _table("gen", 21, "gen_bus", given, source)
     branch = _table("branch", 13, "from_bus", given, source)
     bus[:, [c.BUS_AREA, c.VM, c.ZONE]] = gen[:, [c.VG]] = 1
     if "bus_id" not in given:
@@ -79,7 +95,19 @@ def tables_from_columns(arrays: Mapping[str, ArrayLike], source: str) -> dict[st
     if given.keys() & KEYWORDS["gencost"].keys():
         gencost = _table("gencost", 7, "gen_bus", given, source)
         gencost[:, [c.MODEL, c.NCOST]] = c.POLYNOMIAL, 3
-    return {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+    stores = {keyword: given[keyword] for keyword in given.keys() & KEYWORDS["storage"].keys()}
+    storage = storage_from_columns(stores, source) if stores else None
+    return {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost, "storage": storage}
+
+
+def storage_from_columns(arrays: Mapping[str, ArrayLike], source: str) -> Floats:
+    """The storage table alone."""
+    if unknown := sorted(arrays.keys() - KEYWORDS["storage"].keys()):
+        raise CaseError(
+            f"{source}: {unknown[0]!r} is not a keyword of a store; try {', '.join(KEYWORDS['storage'])}"
+        )
+    given = {keyword: as_numbers(value, f"{source}: {keyword}") for keyword, value in arrays.items()}
+    return _table("storage", 17, "storage_bus", given, source)
 
 
 def _table(name: str, width: int, leader: str, given: Mapping[str, Floats], source: str) -> Floats:

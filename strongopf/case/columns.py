@@ -35,6 +35,14 @@ DC_F_BUS, DC_T_BUS, DC_STATUS, DC_PF, DC_PT, DC_QF, DC_QT, DC_VF, DC_VT = range(
 DC_PMIN, DC_PMAX, DC_QMINF, DC_QMAXF, DC_QMINT, DC_QMAXT, DC_LOSS0, DC_LOSS1 = range(9, 17)
 DC_MU_PMIN, DC_MU_PMAX, DC_MU_QMINF, DC_MU_QMAXF, DC_MU_QMINT, DC_MU_QMAXT = range(17, 23)
 
+# storage, which is PowerModels'
+ST_BUS, ST_PS, ST_QS, ST_ENERGY, ST_ENERGY_RATING, ST_CHARGE_RATING, ST_DISCHARGE_RATING = range(7)
+ST_CHARGE_EFFICIENCY, ST_DISCHARGE_EFFICIENCY, ST_THERMAL_RATING, ST_QMIN, ST_QMAX = range(7, 12)
+ST_R, ST_X, ST_P_LOSS, ST_Q_LOSS, ST_STATUS = range(12, 17)
+
+# storage_gen, which is strongopf's own
+ST_GEN, ST_RESERVE = range(2)
+
 
 def _names(text: str) -> tuple[str, ...]:
     return tuple(text.split())
@@ -60,6 +68,11 @@ NAMES = {
         "MU_PMIN MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT"
     ),
     "dclinecost": _names("MODEL STARTUP SHUTDOWN NCOST COST"),
+    "storage": _names(
+        "storage_bus ps qs energy energy_rating charge_rating discharge_rating charge_efficiency "
+        "discharge_efficiency thermal_rating qmin qmax r x p_loss q_loss status"
+    ),
+    "storage_gen": _names("GEN RESERVE"),
 }
 """Each table's column names, in order, for messages and headers."""
 
@@ -67,5 +80,6 @@ STATUS_AND_ENDS = {
     "gen": (GEN_STATUS, [GEN_BUS]),
     "branch": (BR_STATUS, [F_BUS, T_BUS]),
     "dcline": (DC_STATUS, [DC_F_BUS, DC_T_BUS]),
+    "storage": (ST_STATUS, [ST_BUS]),
 }
 """For each table of things that attach to buses: its status column and its columns of bus numbers."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from strongopf.case.ignored import Ignored
 from strongopf.case.table_input import as_numbers
 from strongopf.errors import CaseError
 
-_ROW_WORDS = {"bus": "bus row", "gen": "generator", "branch": "branch", "dcline": "DC line"}
+_ROW_WORDS = {"bus": "bus row", "gen": "generator", "branch": "branch", "dcline": "DC line", "storage": "store"}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False, kw_only=True)
@@ -39,6 +40,12 @@ class Contents:
     """
     branch_box: Floats | None = None
     """One column: the most |P| in MW, and the most |Q| in MVAr, at either end of each branch; 0 for none."""
+    storage: Floats = field(default_factory=lambda: np.zeros((0, 17)))
+    """PowerModels' table of stores, in MW and MWh."""
+    storage_gen: Floats | None = None
+    """For each store GEN and RESERVE. If GEN is not 0, the store's power is that of this generator, counted
+    from 1, and it has no converter. RESERVE is the least energy that it may hold, in MWh.
+    """
     switches: tuple[int, ...] = ()
     """The rows of `branch` that are closed switches, as long as their impedance is `columns.SWITCH_X`."""
     bus_names: tuple[str, ...] | None = None
@@ -58,6 +65,17 @@ class Contents:
     """What the reader assumed."""
     lines: Mapping[str, Ints] = field(default_factory=dict)
     """For each table that was written out in a file, the line of each row."""
+
+    @property
+    def period_hours(self) -> float:
+        """How long a store must keep up its power: PowerModels' `time_elapsed`, or 1. NaN if unreadable."""
+        hours = np.asarray(self.extras.get("time_elapsed", 1.0), object)
+        return float(hours.item()) if hours.size == 1 and isinstance(hours.item(), Real) else np.nan
+
+    @property
+    def reserves_mwh(self) -> Floats:
+        """The least energy that each store may hold."""
+        return np.zeros(len(self.storage)) if self.storage_gen is None else self.storage_gen[:, c.ST_RESERVE]
 
     def where(self, table: str, row: int) -> str:
         """The place of a row (counted from 0) for a message: `grid.m:212: branch 17`, `grid.m:9: bus 300`."""
@@ -108,7 +126,7 @@ class Contents:
         return np.where(numbers[places] == wanted, order[places], -1)
 
     def in_service(self, table: str) -> Bools:
-        """Which rows of "bus", "gen", "branch" or "dcline" are on and touch no bus of type 4."""
+        """Which rows of "bus", "gen", "branch", "dcline" or "storage" are on and touch no bus of type 4."""
         live: Bools = self.bus[:, c.BUS_TYPE] != c.ISOLATED
         if table == "bus":
             return live

@@ -40,6 +40,19 @@ class Case(Contents):
         tables = tables_from_columns(arrays, name)
         return cls(name=name, source=name, base_mva=base_mva, load_box=load_box, **tables)
 
+    def with_storage(self, **arrays: ArrayLike) -> "Case":
+        """A copy with more stores, by the keywords of `from_arrays`: `storage_bus=`, `energy_mwh=`..."""
+        from strongopf.case.by_column import storage_from_columns
+
+        added, labels, links = storage_from_columns(arrays, self.source), dict(self.labels), self.storage_gen
+        if "storage" in labels:
+            labels["storage"] += tuple(f"store {len(self.storage) + k + 1}" for k in range(len(added)))
+        return self.replace(
+            storage=np.vstack([self.storage[:, : added.shape[1]], added]),
+            storage_gen=None if links is None else np.pad(links, ((0, len(added)), (0, 0))),
+            labels=labels,
+        )
+
     def replace(self, **changes: Any) -> "Case":
         """A validated copy with other tables, or other values of any field."""
         if unknown := changes.keys() - {each.name for each in fields(self)}:
@@ -65,7 +78,7 @@ class Case(Contents):
         struct: dict[str, Any] = {"version": "2", "baseMVA": self.base_mva}
         for name in ALL_TABLES:
             table = getattr(self, name)
-            if table is not None and (len(table) or name != "dcline"):
+            if table is not None and (len(table) or name not in ("dcline", "storage")):
                 struct[name] = table.copy()
         if self.branch_shunt is not None:
             struct["bus"][:, [c.GS, c.BS]] += self.branch_shunts_by_bus()
@@ -111,7 +124,7 @@ class Case(Contents):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling makes arrays writable again.
-        self.__dict__.update({"labels": {}, **state})
+        self.__dict__.update({"labels": {}, "storage": np.zeros((0, 17)), **state})
         for name in ALL_TABLES:
             if state.get(name) is not None:
                 state[name].flags.writeable = False

@@ -11,6 +11,13 @@ from strongopf.case.model import Case
 from strongopf.errors import InputError
 
 
+def period_minutes(case: Case, minutes: float | None) -> float:
+    """The length of a period: `minutes`, or else the case's own `time_elapsed`, or else an hour."""
+    if minutes is not None:
+        return minutes
+    return 60 * case.period_hours if case.period_hours > 0 else 60.0
+
+
 def ramp_limits_mw(case: Case, percent: float | None, minutes: float) -> Floats:
     """For each row of the generator table; inf for no limit.
 

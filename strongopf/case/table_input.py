@@ -19,6 +19,8 @@ _WIDTHS = {
     "dclinecost": (4, 4),
     "branch_shunt": (4, 4),
     "branch_box": (1, 1),
+    "storage": (17, 17),
+    "storage_gen": (2, 2),
 }
 #: MATPOWER's tables, and those together with our own.
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
@@ -41,7 +43,7 @@ def as_table(name: str, value: object, source: str) -> Floats | None:
     needed, width = _WIDTHS[name]
     table = np.atleast_2d(as_numbers([] if value is None else value, f"{source}: the {name} table"))
     if table.size == 0:
-        if name.endswith(("cost", "shunt", "box")):
+        if name.endswith(("cost", "shunt", "box", "_gen")):
             return None
         table = np.zeros((0, width))
     if table.ndim != 2:

@@ -20,6 +20,7 @@ _NOUNS = {
     "gen": ("generator", "generators"),
     "branch": ("branch", "branches"),
     "dcline": ("DC line", "DC lines"),
+    "storage": ("store", "stores"),
 }
 
 

@@ -11,7 +11,8 @@ from strongopf.case import Ignored, Source, load, wording
 from strongopf.certify.certificate import Certificate
 from strongopf.certify.repair import prove
 from strongopf.errors import NoProofError
-from strongopf.network import build_network
+from strongopf.network import Multipliers, Network, build_network
+from strongopf.network.converters import hosts
 from strongopf.network.shedding import FIRST_KEY
 
 FORMAT = 1
@@ -98,7 +99,7 @@ def verify(
             " no shedding. For the other problem, verify with --shed-price (shed_price= in Python)"
         )
     network = build_network(case, flow_limit, objective, shed_price)
-    proof = prove(network, certificate.multipliers(network))
+    proof = prove(network, _on_converters(network, certificate))
     if not proof.shows_infeasible(network):
         status, bound = "bounded", proof.bound(network)
         if not np.isfinite(bound):
@@ -112,3 +113,12 @@ def verify(
     return Verification(
         status, bound, seconds, flow_limit, objective, case.ignored, tuple(notes), network.shed_price
     )
+
+
+def _on_converters(network: Network, certificate: Certificate) -> Multipliers:
+    """Its multipliers. If it was made with storage ignored, a converter gets the prices of its bus."""
+    multipliers, host = certificate.multipliers(network), hosts(network, certificate.buses)
+    for name in {"p", "q"} & multipliers.keys():
+        if certificate.families[name][0].max(initial=0) < certificate.buses:
+            multipliers[name] = multipliers[name][host]
+    return multipliers

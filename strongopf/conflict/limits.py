@@ -59,7 +59,9 @@ def _units(case: Case, network: Network, multipliers: Multipliers, in_mw: bool) 
     gens, lines = len(controls.gen_rows), len(controls.dcline_rows)
 
     def side(table: str, first: int, power: str, sign: int, end: str) -> Candidates:
-        rows = controls.gen_rows if table == "gen" else controls.dcline_rows
+        rows = {"gen": controls.gen_rows, "dcline": controls.dcline_rows, "storage": controls.store_rows}[
+            table
+        ]
         at = first + controls.units * (power == "q") + np.arange(len(rows))
         limit = (controls.upper if sign > 0 else controls.lower)[at] * base
         unit = "MW" if power == "p" else "MVAr"
@@ -77,7 +79,7 @@ def _units(case: Case, network: Network, multipliers: Multipliers, in_mw: bool) 
         return Candidates(kind, table, rows, weight, describe, f"{{}} are at their {kind.upper()}.")
 
     groups = ("gen", 0, ""), ("dcline", gens, " at its from end"), ("dcline", gens + lines, " at its to end")
-    for table, first, end in groups:
+    for table, first, end in *groups, ("storage", controls.stores.start, ""):
         yield from (side(table, first, power, sign, end) for power in "pq" for sign in (1, -1))
 
 
@@ -135,6 +137,9 @@ def _ratings(case: Case, network: Network, multipliers: Multipliers, in_mw: bool
 
     weights = POWER_STEP * worth * rate, POWER_STEP * current * ~own * caps
     yield Candidates("rating", "branch", branches.rows, weights[0], rated, "{} are at their ratings.")
+    inner = np.flatnonzero(branches.rows >= len(case.branch))
+    stores, together = (branches.rows[inner] - len(case.branch)) // 2, "{} are at their thermal ratings."
+    yield Candidates("rating", "storage", stores, weights[0][inner], lambda k: rated(inner[k]), together)
     weight = POWER_STEP * in_box * np.nan_to_num(box, posinf=0)
     yield Candidates("rating", "branch", branches.rows, weight, boxed_in, "{} are at their limits on flow.")
     yield Candidates("current", "branch", branches.rows, weights[1], capped, "{} can carry no more current.")

@@ -14,7 +14,7 @@ class Item:
     place: str  #: `bus 7`, `generator 2 at bus 5`, `branch 3 (bus 1 to 4)`, `12 more branches`
     sentence: str  #: complete, with the place in it
     share: float  #: from 0 to 1: a limit's weight among the limits, or a load's among the loads
-    table: str  #: `bus`, `gen`, `branch` or `dcline`
+    table: str  #: `bus`, `gen`, `branch`, `dcline` or `storage`
     rows: tuple[int, ...]  #: in that table, counted from 0
 
     @property

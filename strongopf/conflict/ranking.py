@@ -30,7 +30,11 @@ class Candidates(NamedTuple):
 
 def rank(case: Case, families: Iterable[Candidates], floor: float = 0.0) -> list[Item]:
     """The heaviest one by one, then the rest of each kind together. A weight up to `floor` is none."""
-    families = list(families)
+    # The inside of a store's converter has rows past the case's, and is not named.
+    families = [
+        each._replace(weight=np.where(each.rows < len(getattr(case, each.table)), each.weight, 0))
+        for each in families
+    ]
     weights = np.concatenate([family.weight for family in families])
     floor = max(floor, NOISE * weights.max(initial=0))
     counted = np.flatnonzero(weights > floor)

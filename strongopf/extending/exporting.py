@@ -15,6 +15,7 @@ from strongopf.methods.catalogue import RELAXATIONS, Entry
 from strongopf.methods.run import Finished, Run
 from strongopf.methods.triangles import triangle_relaxation
 from strongopf.network import build_network, screening
+from strongopf.network.converters import with_inner_rows
 from strongopf.options import Options
 from strongopf.relax.relaxation import Relaxation
 
@@ -121,7 +122,11 @@ def export_relaxation(
 def _describe(case: Case, relaxation: Relaxation) -> ConeForm:
     program, lifting, controls = relaxation.program, relaxation.lifting, relaxation.network.controls
     form, price, pairs = program.standard_form(), relaxation.estimate.price, np.arange(len(lifting))
-    numbers = case.bus[relaxation.network.buses.rows, col.BUS_I].astype(np.int64)
+    numbers = (
+        with_inner_rows(case, relaxation.network)
+        .bus[relaxation.network.buses.rows, col.BUS_I]
+        .astype(np.int64)
+    )
     real, imaginary = (
         Block.of("product", Cone.ZERO, [lifting.entries(pairs, pairs, part)], 0 * pairs).matrix
         for part in (lifting.mutual().real, lifting.mutual().imag)

@@ -18,6 +18,7 @@ from strongopf.methods.paper import socp
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess, opening
 from strongopf.methods.triangles import triangle_relaxation
+from strongopf.network.converters import with_inner_rows
 from strongopf.relax.loop import cut
 from strongopf.relax.relaxation import Relaxation
 from strongopf.results.result import Result
@@ -108,7 +109,9 @@ class _Adapter:
     ) -> None:
         self.run, self.relaxation = run, relaxation
         self.separate, self.implied_by_sdp = separate, implied_by_sdp
-        self.numbers = case.bus[run.network.buses.rows, col.BUS_I].astype(np.int64)
+        self.numbers = (
+            with_inner_rows(case, run.network).bus[run.network.buses.rows, col.BUS_I].astype(np.int64)
+        )
         ends = self.numbers[run.graph.f].tolist(), self.numbers[run.graph.t].tolist()
         self.pairs: list[Pair] = list(zip(*ends, strict=True))
         self.bus = {number: k for k, number in enumerate(self.numbers.tolist())}

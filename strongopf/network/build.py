@@ -14,6 +14,7 @@ from strongopf.network.equations import branch_powers, limited_flows
 from strongopf.network.model import FLOW_LIMITS, OBJECTIVES, Branches, Buses, Network
 from strongopf.network.ranges import OUTWARD
 from strongopf.network.shedding import with_shedding
+from strongopf.network.storage import with_converters
 
 #: MATPOWER reads a rating this large as none.
 UNRATED_MVA = 1e10
@@ -36,10 +37,9 @@ def build_network(
     position = np.full(len(case.bus), -1)
     position[rows] = np.arange(len(rows))
     branches, loops = _branches(case, position)
-    buses = _buses(case, rows, branches)
-    network = Network(
-        case.base_mva, buses, branches, build_controls(case, position, objective), flow_limit, objective
-    )
+    buses, branches, stores = with_converters(case, _buses(case, rows, branches), branches)
+    controls = build_controls(case, position, objective, stores, len(buses))
+    network = Network(case.base_mva, buses, branches, controls, flow_limit, objective)
     return with_shedding(network if loops is None else _with_loops(case, network, loops), shed_price)
 
 

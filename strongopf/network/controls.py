@@ -12,6 +12,7 @@ from strongopf.case.max_sizes import MAX_DEGREE
 from strongopf.errors import CaseError
 from strongopf.network.model import Controls
 from strongopf.network.ranges import enclosable
+from strongopf.network.storage import StoreUnits, within_energy
 
 # The kinds of coupling row. Cost segments take the kinds from SEGMENT on, real and reactive in turn.
 CURVE_TOP, CURVE_BOTTOM, EQUALITY, SEGMENT = range(4)
@@ -30,14 +31,19 @@ class _Rows(NamedTuple):
     rhs: Floats | float
 
 
-def build_controls(case: Case, position: Ints, objective: str) -> Controls:
-    """`position` maps a row of the bus table to its bus in the network, or to −1."""
+def build_controls(case: Case, position: Ints, objective: str, stores: StoreUnits, n: int) -> Controls:
+    """`position` maps a row of the bus table to one of the network's `n` buses, or to −1."""
     gen_rows, (gen_bus,) = _in_service(case, position, case.gen, col.GEN_STATUS, col.GEN_BUS)
     dc_rows, dc_bus = _in_service(case, position, case.dcline, col.DC_STATUS, col.DC_F_BUS, col.DC_T_BUS)
-    gen, dc, base = case.gen[gen_rows], case.dcline[dc_rows], case.base_mva
-    bus = np.concatenate([gen_bus, *dc_bus])
+    gen, dc, base = within_energy(case)[gen_rows], case.dcline[dc_rows], case.base_mva
+    bus = np.concatenate([gen_bus, *dc_bus, stores.bus])
     units, from_ends = len(bus), len(gen) + np.arange(len(dc))
-    lower, upper, start = (values / base for values in _ranges(gen, dc))
+    lower, upper, start = (
+        np.hstack([values.reshape(2, -1), more]).ravel() / base
+        for values, more in zip(
+            _ranges(gen, dc), (stores.lower, stores.upper, np.zeros_like(stores.lower)), strict=True
+        )
+    )
 
     rows = [
         *_capability_curves(gen, units, base),
@@ -49,11 +55,11 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
     # A row of coefficients for each of y, y², …
     powers, slopes = np.zeros((2, 2 * units)), np.zeros(0)
     if objective == "losses":
-        powers[0, : len(gen)] = base
+        powers[0, : len(gen)] = powers[0, units - len(stores.rows) : units] = base
         constant = -float(case.bus[position >= 0, col.PD].sum())
     else:
         constant = 0.0
-        for table, priced, mw in _cost_tables(case, gen_rows, dc_rows):
+        for table, priced, mw in _cost_tables(case, gen_rows, dc_rows, units):
             fixed, *terms = _polynomials(table)
             constant += float(fixed.sum())
             if len(terms) > len(powers):
@@ -72,7 +78,8 @@ def build_controls(case: Case, position: Ints, objective: str) -> Controls:
     controls = Controls(
         gen_rows=gen_rows,
         dcline_rows=dc_rows,
-        balance=np.concatenate([bus, position.max() + 1 + bus, np.full(len(slopes), -1)]),
+        store_rows=stores.rows,
+        balance=np.concatenate([bus, n + bus, np.full(len(slopes), -1)]),
         lower=np.concatenate([lower, -free]),
         upper=np.concatenate([upper, free]),
         start=np.concatenate([np.nan_to_num(start, posinf=0, neginf=0), np.zeros(len(slopes))]),
@@ -165,7 +172,7 @@ def _power_factors(gen: Floats, units: int) -> _Rows:
     return _Rows(EQUALITY, loads, np.sin(angle), units + loads, -np.cos(angle), 0)
 
 
-def _cost_tables(case: Case, gen_rows: Ints, dc_rows: Ints) -> list[tuple[Floats, Ints, float]]:
+def _cost_tables(case: Case, gen_rows: Ints, dc_rows: Ints, units: int) -> list[tuple[Floats, Ints, float]]:
     """Each block of cost rows, the controls that it prices, and the MW in one unit of those."""
     if case.gencost is None:
         table = " (mpc.gencost)" if case.lines else ""  # only a MATPOWER file has lines
@@ -176,9 +183,7 @@ def _cost_tables(case: Case, gen_rows: Ints, dc_rows: Ints) -> list[tuple[Floats
     gens = np.arange(len(gen_rows))
     tables = [(case.gencost[gen_rows], gens, case.base_mva)]
     if len(case.gencost) == 2 * len(case.gen):
-        tables.append(
-            (case.gencost[len(case.gen) + gen_rows], len(gens) + 2 * len(dc_rows) + gens, case.base_mva)
-        )
+        tables.append((case.gencost[len(case.gen) + gen_rows], units + gens, case.base_mva))
     if case.dclinecost is not None:
         # The cost is on what the line takes, which is minus what its from end injects.
         tables.append((case.dclinecost[dc_rows], len(gens) + np.arange(len(dc_rows)), -case.base_mva))

@@ -76,7 +76,8 @@ class Branches:
 class Controls:
     """Every decision `y` that is not a voltage.
 
-    The units are the generators, the from ends and then the to ends of DC lines, and last any load to shed.
+    The units are the generators, the from ends and then the to ends of DC lines, the stores, and last any
+    load to shed.
     `y` is each unit's real power, each unit's reactive power, then one epigraph variable for each
     piecewise linear cost. The cost is `constant + linear·y + quadratic·y² + higher[0]·y³ + …`, and need
     not be convex. Capability curves, fixed power factors, DC losses and cost segments are all rows of
@@ -102,6 +103,7 @@ class Controls:
     largest: float = np.inf
     #: This many controls come last, with finite limits and in coupling rows only. See `network.links`.
     states: int = 0
+    store_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  #: see `network.storage`
     shed_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  #: the buses that may shed load
 
     def __post_init__(self) -> None:
@@ -117,7 +119,12 @@ class Controls:
 
     @property
     def units(self) -> int:
-        return len(self.gen_rows) + 2 * len(self.dcline_rows) + len(self.shed_rows)
+        return len(self.gen_rows) + 2 * len(self.dcline_rows) + len(self.store_rows) + len(self.shed_rows)
+
+    @property
+    def stores(self) -> slice:
+        """The real power of the units that are stores."""
+        return slice(self.shedding.start - len(self.store_rows), self.shedding.start)
 
     @property
     def shedding(self) -> slice:

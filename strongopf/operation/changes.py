@@ -35,6 +35,7 @@ class Changes(TypedDict, total=False):
     tap: ArrayLike | None  #: 0 means 1
     shift_deg: ArrayLike | None
     branch_status: ArrayLike | None
+    energy_mwh: ArrayLike | None  #: in each store, as the step begins
     cost_per_mw2h: ArrayLike | None
     cost_per_mwh: ArrayLike | None
     cost_per_h: ArrayLike | None
@@ -83,8 +84,12 @@ def changed_network(network: Network, case: Case, changed: Case) -> Network:
     """The network of `changed`, given that of `case`. New loads alone need nothing built again."""
     others = [col.GS, col.BS, col.VMIN, col.VMAX]
     if (
-        any(getattr(changed, name) is not getattr(case, name) for name in ("gen", "branch", "gencost"))
+        any(
+            getattr(changed, name) is not getattr(case, name)
+            for name in ("gen", "branch", "gencost", "storage")
+        )
         or not np.array_equal(changed.bus[:, others], case.bus[:, others])
+        or network.buses.rows[-1] >= len(case.bus)
         or (network.shed_price is not None and changed.bus is not case.bus)
     ):
         rebuilt = build_network(changed, network.flow_limit, network.objective, network.shed_price)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strongopf.case import Case, Source, load
-from strongopf.case.ramps import ramp_limits_mw
+from strongopf.case.ramps import period_minutes, ramp_limits_mw
 from strongopf.certify import repair
 from strongopf.certify.proof import Proof
 from strongopf.errors import InputError
@@ -89,7 +89,8 @@ class Dispatcher:
         solver, flow_limit, objective, shed_price: as in `strongopf.solve`.
         ramp: how far a generator may move from `last_pg_mw`, in percent of its range in `case`. By default
             the case's own ramp rates hold.
-        minutes: the length of a step, to which the case's own ramp rates are scaled.
+        minutes: the length of a step, for the case's own ramp rates and its stores. By default it is the
+            case's `time_elapsed`, or an hour.
     """
 
     def __init__(
@@ -104,15 +105,17 @@ class Dispatcher:
         objective: str = "cost",
         shed_price: float | None = None,
         ramp: float | None = None,
-        minutes: float = 60.0,
+        minutes: float | None = None,
     ) -> None:
         if not (isinstance(gap_growth, int | float | Real) and gap_growth >= 0):
             raise InputError(f"gap_growth must be in percentage points, 0 or more, not {gap_growth!r}")
         self.case, self.gap_growth = load(case), gap_growth
         self._options = Options(solver=solver, gap=gap, time_limit=time_limit, jobs=1)
+        self.ramp, self.minutes = ramp, period_minutes(self.case, minutes)
+        self._ramps_mw = ramp_limits_mw(self.case, ramp, self.minutes)
+        if len(self.case.storage):
+            self.case = self.case.replace(extras={**self.case.extras, "time_elapsed": self.minutes / 60})
         self._network = build_network(self.case, flow_limit, objective, shed_price)
-        self.ramp, self.minutes = ramp, minutes
-        self._ramps_mw = ramp_limits_mw(self.case, ramp, minutes)
         self._memory = _Memory()
 
     def solve(

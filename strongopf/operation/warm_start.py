@@ -81,6 +81,7 @@ def _control_names(network: Network) -> Ints:
             3 * controls.gen_rows,
             3 * controls.dcline_rows + 1,
             3 * controls.dcline_rows + 2,
+            FIRST_KEY // 2 + controls.store_rows,
             FIRST_KEY + controls.shed_rows,
         ]
     )

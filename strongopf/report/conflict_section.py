@@ -75,6 +75,7 @@ def _ends(subject: Subject, item: Item) -> Ints:
         "gen": subject.gen_buses,
         "branch": np.array([network.branches.f, network.branches.t]),
         "dcline": subject.dcline_ends,
+        "storage": subject.store_buses,
     }[item.table]
     rows = subject.rows(item.table)
     return np.asarray(np.broadcast_to(ends, (2, len(rows)))[:, np.searchsorted(rows, item.rows)])

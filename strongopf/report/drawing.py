@@ -156,7 +156,7 @@ class Drawing:
             "MW sent": column("branch", "pf_mw"),
             "MVAr sent": column("branch", "qf_mvar"),
         }
-        named = "branch" in subject.result.case.labels
+        named = "branch" in subject.named.labels
         data = {
             "x": self.places.real.astype(int).tolist(),
             "y": self.places.imag.astype(int).tolist(),

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from strongopf.conflict import Conflict
 
 FORMAT = 1
-TABLES = ("bus", "gen", "branch", "dcline")
+TABLES = ("bus", "gen", "branch", "dcline", "storage")
 ROUND = ("stage", "lower_bound", "upper_bound", "cuts", "seconds")
 
 
@@ -49,6 +49,7 @@ class Result:
     shed_price: float | None = (
         None  #: per MWh, if load could be shed; `bus` then has `shed_mw` and `shed_mvar`
     )
+    storage: Table = field(default_factory=Table)
 
     @classmethod
     def load(
@@ -82,7 +83,7 @@ class Result:
         """The case with the dispatch and its multipliers in MATPOWER's columns, and without what is shed."""
         if self.upper_bound is None:
             raise InputError(f"{self.case.source}: there is no solved case, as the status is {self.status}")
-        return solved_case(self.case, self.bus, self.gen, self.branch, self.dcline)
+        return solved_case(self.case, *(getattr(self, name) for name in TABLES))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON result, as plain Python."""
@@ -123,6 +124,8 @@ class Result:
     def to_pandas(self) -> dict[str, Any]:
         """DataFrames of `bus`, `gen`, `branch` and `dcline`, in the file's row order, and of `rounds`.
 
+        There is one of `storage` too, if the case has stores.
+
         Rows that a reader added, such as auxiliary buses, are left out, and a branch's end at such a bus is
         empty. The index is the row in the case.
         """
@@ -131,11 +134,13 @@ class Result:
         except ImportError as cause:
             raise MissingExtraError("to_pandas needs pandas: pip install pandas") from cause
         frames = {name: pandas.DataFrame(getattr(self, name)) for name in TABLES}
+        if frames["storage"].empty:
+            del frames["storage"]
         if self.case.bus_names is not None:
             frames["bus"].insert(1, "name", self.case.bus_names)
         if "label" in self.bus:
             own = frames["bus"].id[frames["bus"].label.notna()]
-            for name in TABLES[1:]:
+            for name in list(frames)[1:]:
                 for key in PLACES[name]:
                     if not (known := frames[name][key].isin(own)).all():
                         frames[name][key] = frames[name][key].astype("Int64").where(known)

@@ -14,7 +14,7 @@ from strongopf.conflict import Conflict, Item
 from strongopf.errors import InputError
 from strongopf.network import FLOW_LIMITS, OBJECTIVES
 from strongopf.options import Round
-from strongopf.results.tables import COLUMNS, PLACES, SHED, Table
+from strongopf.results.tables import COLUMNS, PLACES, SHED, Table, blank_table
 
 Value = TypeVar("Value")
 
@@ -30,9 +30,13 @@ def read_fields(
     """The arguments of `Result`. Keys that it does not know are passed over."""
     stored = _Object(_parse(path), f"{path}: ")
     shed_price = stored.figure("shed_price") if "shed_price" in stored.data else None
-    tables = {name: _table(stored.object(name), name, shed_price is not None) for name in COLUMNS}
+    tables = {
+        name: _table(stored.object(name), name, shed_price is not None)
+        for name in COLUMNS
+        if name != "storage" or name in stored.data
+    }
     seconds, iterations = stored.object("seconds"), stored.object("iterations")
-    # Format 1 has gained keys, so a file may lack `zero_tolerance`, `ignored` and `shed_price`.
+    # Format 1 has gained keys, so a file may lack `zero_tolerance`, `ignored`, `shed_price` and `storage`.
     zero_tolerance = stored.number("zero_tolerance") if "zero_tolerance" in stored.data else 0.0
     fields: dict[str, Any] = {
         "status": stored.choice("status", STATUSES),
@@ -58,6 +62,12 @@ def read_fields(
     else:
         fields["case"] = case = load(case)
         _check_fit(path, case, tables)
+    if "storage" not in tables:
+        tables["storage"] = (
+            blank_table(case, "storage")
+            if case
+            else Table(dict.fromkeys((*PLACES["storage"], *COLUMNS["storage"]), np.zeros(0)))
+        )
     if certificate is not None and not isinstance(certificate, Certificate):
         certificate = Certificate.load(certificate)
     return fields | tables | {"certificate": certificate}
@@ -215,8 +225,8 @@ def _item(stored: _Object) -> Item:
 
 
 def _check_fit(path: PathLike, case: Case, tables: dict[str, Table]) -> None:
-    for name, places in PLACES.items():
+    for name, table in tables.items():
         if not all(
-            np.array_equal(tables[name][key], getattr(case, name)[:, at]) for key, at in places.items()
+            np.array_equal(table[key], getattr(case, name)[:, at]) for key, at in PLACES[name].items()
         ):
             raise InputError(f"{path}: is not a result of {case.source}, whose {name} table has other rows")

@@ -10,9 +10,11 @@ from strongopf.case import columns as col
 from strongopf.network import Network
 from strongopf.network.build import branches_of
 from strongopf.network.controls import CURVE_BOTTOM, CURVE_TOP
+from strongopf.network.converters import store_draws
 from strongopf.network.dispatch import Dispatch, Point
 from strongopf.network.equations import FEASIBILITY_TOLERANCE, branch_powers, limited_flows
 from strongopf.network.shedding import shed_power
+from strongopf.network.storage import store_controls
 
 #: Each table's columns of results, and where a solved MATPOWER case keeps them. A `mu_` column is the
 #: saving from one more MW, MVAr, MVA, per unit of voltage or degree of that limit. As in MATPOWER,
@@ -57,6 +59,13 @@ COLUMNS: dict[str, dict[str, int | None]] = {
         "mu_qmint": col.DC_MU_QMINT,
         "mu_qmaxt": col.DC_MU_QMAXT,
     },
+    "storage": {
+        "ps_mw": col.ST_PS,
+        "qs_mvar": col.ST_QS,
+        "charge_mw": None,
+        "discharge_mw": None,
+        "energy_mwh": None,
+    },
 }
 #: The further columns of the bus table where load may be shed, and the loads that they are part of.
 SHED = {"shed_mw": col.PD, "shed_mvar": col.QD}
@@ -66,6 +75,7 @@ PLACES = {
     "gen": {"bus": col.GEN_BUS},
     "branch": {"from_bus": col.F_BUS, "to_bus": col.T_BUS},
     "dcline": {"from_bus": col.DC_F_BUS, "to_bus": col.DC_T_BUS},
+    "storage": {"bus": col.ST_BUS},
 }
 
 
@@ -80,32 +90,38 @@ class Table(dict[str, Array]):
 
 
 def tabulate(case: Case, network: Network, dispatch: Dispatch | None) -> dict[str, Table]:
-    """The four tables, with NaN in rows out of service, and everywhere if there is no dispatch.
+    """The tables, with NaN in rows out of service, and everywhere if there is no dispatch.
 
     Where the case has its own names for rows, they are the column `label`, with None for an auxiliary row.
     """
     results = _results(case, network, dispatch) if dispatch else {}
     tables = {}
     for name, columns in COLUMNS.items():
-        source = getattr(case, name)
-        table = tables[name] = Table(
-            {key: source[:, at].astype(np.int64) for key, at in PLACES[name].items()}
-        )
-        if name in case.labels:
-            table["label"] = np.array([label or None for label in case.labels[name]], object)
-        table.update({key: np.full(len(source), np.nan) for key in columns})
+        table = tables[name] = blank_table(case, name)
         if name in results:
             rows, values = results[name]
+            own = rows < len(getattr(case, name))  # and not part of a converter
             for key, column in zip(columns, values, strict=True):
-                table[key][rows] = column
+                table[key][rows[own]] = column[own]
     if dispatch:
         _fill_loops(case, network, dispatch, tables["branch"])
     if network.shed_price is not None:
         shed = np.full(len(case.bus), complex(np.nan, np.nan))
         if dispatch:
-            shed[network.buses.rows] = _shed(network, dispatch) * network.base_mva
+            own = network.buses.rows < len(case.bus)
+            shed[network.buses.rows[own]] = _shed(network, dispatch)[own] * network.base_mva
         tables["bus"].update(zip(SHED, (shed.real.copy(), shed.imag.copy()), strict=True))
     return tables
+
+
+def blank_table(case: Case, name: str) -> Table:
+    """It says where each row is, and has NaN for every result."""
+    source = getattr(case, name)
+    table = Table({key: source[:, at].astype(np.int64) for key, at in PLACES[name].items()})
+    if name in case.labels:
+        table["label"] = np.array([label or None for label in case.labels[name]], object)
+    table.update({key: np.full(len(source), np.nan) for key in COLUMNS[name]})
+    return table
 
 
 def _shed(network: Network, dispatch: Dispatch) -> Complexes:
@@ -182,7 +198,26 @@ def _results(case: Case, network: Network, dispatch: Dispatch) -> dict[str, tupl
                 *(start_down[1], start_up[1], end_down[1], end_up[1]),
             ],
         ),
+        **({"storage": _stores(case, network, dispatch)} if len(case.storage) else {}),
     }
+
+
+def _stores(case: Case, network: Network, dispatch: Dispatch) -> tuple[Ints, list[Floats]]:
+    rows, drawn = store_draws(case, network, dispatch)
+    _, column, standing = store_controls(case, network)
+    net, store = (dispatch.y[column] + standing) * case.base_mva, case.storage[rows]
+    charge, discharge = np.maximum(-net, 0), np.maximum(net, 0)
+    energy = energy_after(case, rows, store[:, col.ST_ENERGY], charge, discharge, case.period_hours)
+    return rows, [drawn.real * case.base_mva, drawn.imag * case.base_mva, charge, discharge, energy]
+
+
+def energy_after(
+    case: Case, rows: Ints, before: Floats, charge: Floats, discharge: Floats, hours: float
+) -> Floats:
+    """Of these stores, in MWh. It is kept within its limits, which the solver's tolerance could pass."""
+    store = case.storage[rows]
+    gained = charge * store[:, col.ST_CHARGE_EFFICIENCY] - discharge / store[:, col.ST_DISCHARGE_EFFICIENCY]
+    return np.clip(before + hours * gained, case.reserves_mwh[rows], store[:, col.ST_ENERGY_RATING])
 
 
 def _curve_duals(case: Case, network: Network, dispatch: Dispatch) -> Floats:
@@ -194,7 +229,7 @@ def _curve_duals(case: Case, network: Network, dispatch: Dispatch) -> Floats:
 
 
 def solved_case(case: Case, *tables: Table) -> Case:
-    """`tables` are bus, gen, branch and dcline. As in MATPOWER, what is out of service produces zero."""
+    """`tables` are those of COLUMNS. As in MATPOWER, what is out of service produces zero."""
     solved = {}
     for (name, columns), table in zip(COLUMNS.items(), tables, strict=True):
         places = {key: at for key, at in columns.items() if at is not None}

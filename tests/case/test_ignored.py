@@ -4,8 +4,7 @@ import pytest
 from strongopf.case import Ignored, load
 
 
-def test_a_dc_grid_and_storage_are_listed(cases):
-    assert load(cases / "reported/storage_bound.m").ignored == (Ignored("storage", 1, True),)
+def test_a_dc_grid_is_listed(cases):
     assert load(cases / "reported/dc_grid.m").ignored == (
         Ignored("DC grid buses", 2, False),
         Ignored("DC grid converters", 2, True),

@@ -5,6 +5,7 @@ import numpy as np
 from strongopf.case import columns as c
 from strongopf.case.checks.costs import check_costs
 from strongopf.case.checks.rows import Rows
+from strongopf.case.checks.storage import check_storage
 from strongopf.case.contents import Contents
 from strongopf.errors import CaseError
 
@@ -23,6 +24,8 @@ def check_case(case: Contents) -> None:
     _check_additions(case)
     if len(case.dcline):
         _check_dc_lines(Rows(case, "dcline", case.in_service("dcline")))
+    if len(case.storage):
+        check_storage(Rows(case, "storage", case.in_service("storage")))
     check_costs(case)
 
 
@@ -117,7 +120,7 @@ def _check_additions(case: Contents) -> None:
         if table not in ("bus", *c.STATUS_AND_ENDS) or len(labels) != len(getattr(case, table)):
             raise CaseError(
                 f"{case.source}: has {len(labels)} labels for {table!r}; "
-                "give one for each row of bus, gen, branch or dcline"
+                "give one for each row of bus, gen, branch, dcline or storage"
             )
     for name in "branch_shunt", "branch_box":
         if (table := getattr(case, name)) is not None and len(table) != len(case.branch):

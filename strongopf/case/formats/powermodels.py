@@ -8,6 +8,7 @@ import numpy as np
 
 from strongopf._support.arrays import Floats
 from strongopf.case import columns as c
+from strongopf.case.formats.storage import with_storage
 from strongopf.case.formats.switches import with_switches
 from strongopf.case.model import Case
 from strongopf.case.table_input import pad_rows
@@ -90,6 +91,10 @@ def read_powermodels(data: Mapping[str, Any], *, source: str, **details: Any) ->
             # The other angles are only a start, which is kept in step with the first reference.
             bus[:, c.VA] = np.where(held, 0, bus[:, c.VA] - bus[held, c.VA][0])
         case = case.replace(bus=bus, notes=notes, branch_box=_boxes(case, parts["branch"]))
+        if "storage" in case.extras:
+            case = with_storage(
+                case, lambda: {"storage": _stores(_Components(data, "storage", source, base))}
+            )
         switches = parts["switch"]
         return with_switches(case, _switches(switches), [f"switch {key}" for key in switches.ids])
 
@@ -122,6 +127,8 @@ def _generators(gens: _Components, base_mva: float) -> Floats:
             *(gens.power("qmax", null=inf), gens.power("qmin", null=-inf)),
             *(gens.get("vg", 1), gens.get("mbase", base_mva, base_mva), gens.get("gen_status", 1) != 0),
             *(gens.power("pmax", null=inf), gens.power("pmin", null=-inf)),
+            np.zeros((len(gens.ids), c.RAMP_AGC - c.PC1)),
+            *(gens.power(key, 0, 0) for key in ("ramp_agc", "ramp_10", "ramp_30")),
         ]
     )
 
@@ -166,6 +173,19 @@ def _switches(switches: _Components) -> Floats:
                 switches.power("qsw", 0, 0),
             ),
             *(switches.get("state"), switches.power("thermal_rating", 0, 0), switches.get("status", 1)),
+        ]
+    )
+
+
+def _stores(stores: _Components) -> Floats:
+    return np.column_stack(
+        [
+            *(stores.get("storage_bus"), stores.power("ps", 0, 0), stores.power("qs", 0, 0)),
+            *(stores.power(key) for key in ("energy", "energy_rating", "charge_rating", "discharge_rating")),
+            *(stores.get("charge_efficiency"), stores.get("discharge_efficiency")),
+            *(stores.power("thermal_rating", inf, inf), stores.power("qmin", null=-inf)),
+            *(stores.power("qmax", null=inf), stores.get("r", 0), stores.get("x", 0)),
+            *(stores.power("p_loss", 0), stores.power("q_loss", 0), stores.get("status", 1) != 0),
         ]
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 from strongopf._support.arrays import Floats
 from strongopf.case.columns import BS, GS
 from strongopf.case.formats.matpower.own_fields import strings, take_own_fields
+from strongopf.case.formats.storage import is_table, with_storage
 from strongopf.case.formats.switches import SWITCH_COLUMNS, is_closed, with_switches
 from strongopf.case.model import Case
 from strongopf.case.table_input import ALL_TABLES, as_numbers
@@ -27,7 +28,7 @@ def case_from_struct(
             "Is it cut off, or not a case?"
         )
     rest = {str(name): value for name, value in struct.items()}
-    tables = {name: rest.pop(name) for name in ALL_TABLES if name in rest}
+    tables = {name: rest.pop(name) for name in ALL_TABLES if name in rest and "storage" not in name}
     version = rest.pop("version", None)
     if isinstance(version, str) and version not in ("1", "2"):
         raise CaseError(f"{source}: version {version!r} of the case format is unknown; use '2'")
@@ -47,10 +48,14 @@ def case_from_struct(
         notes += (f"{source}: bus_name does not hold one string for each bus, so buses go by number",)
     base_mva = rest.pop("baseMVA")
     details |= take_own_fields(rest, source)
-    switch = _switch_table(rest)
+    switch, labels = _switch_table(rest), details.get("labels", {})
+    details["labels"] = {name: rows for name, rows in labels.items() if name != "storage"}
     case = Case(
         source=source, base_mva=base_mva, extras=copy.deepcopy(rest), notes=notes, **tables, **details
     )
+    if is_table(rest.get("storage")):
+        stores = {"storage": rest["storage"], "storage_gen": rest.get("storage_gen"), "labels": labels}
+        case = with_storage(case, lambda: stores)
     if case.branch_shunt is not None:
         bus = case.bus.copy()
         bus[:, [GS, BS]] -= case.branch_shunts_by_bus()  # which `Case.to_dict` added

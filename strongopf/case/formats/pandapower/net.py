@@ -12,6 +12,7 @@ from strongopf.case.formats.pandapower.convert import Converted, convert, flags,
 from strongopf.case.formats.pandapower.costs import CONSUMERS, Priced, cost_remarks, cost_tables
 from strongopf.case.formats.pandapower.dc import DcLines, dc_lines
 from strongopf.case.formats.pandapower.remarks import ignored, remarks
+from strongopf.case.formats.pandapower.storage import stores
 from strongopf.case.model import Case
 from strongopf.errors import CaseError
 
@@ -68,6 +69,7 @@ def read_pandapower(net: Any, *, name: str | None = None, source: str | None = N
         rows[earlier.KEY] = list(changed)
     for (kind, index), element in elements.items():
         rows.setdefault(kind, []).append((index, element.row))
+    storage, storage_gen, store_labels = stores(net, units, gen, source)
     return Case(
         name=name,
         source=source,
@@ -79,12 +81,15 @@ def read_pandapower(net: Any, *, name: str | None = None, source: str | None = N
         gencost=gencost,
         dcline=lines.table,
         dclinecost=dclinecost,
+        storage=storage,
+        storage_gen=storage_gen,
         bus_names=tuple(names) if any(names) else None,
         labels={
             "bus": tuple(None if ours else f"bus {n}" for n, ours in zip(ids, added, strict=True)),
             "gen": tuple(f"{kind} {index}" for kind, index in units),
             "branch": tuple(branch_labels),
             "dcline": tuple(f"dcline {index}" for index in lines.indices),
+            **({"storage": tuple(store_labels)} if store_labels else {}),
         },
         flow_limit="current",
         ignored=ignored(net, converted, lines),

@@ -8,6 +8,7 @@ import numpy as np
 from strongopf.case import columns as c
 from strongopf.case.formats.pandapower.convert import UNMODELLED, Converted, flags, numbers, within_limits
 from strongopf.case.formats.pandapower.dc import DcLines
+from strongopf.case.formats.pandapower.storage import gives_energy
 from strongopf.case.ignored import Ignored
 
 _INJECTIONS = (
@@ -33,13 +34,14 @@ def ignored(net: Any, converted: Converted, lines: DcLines) -> tuple[Ignored, ..
     varying = np.any([numbers(shares, column, 0.0) != 0 for column in shares], axis=0)
     live = on("bus").index
     cut_off = live[converted.places(live) < 0]
+    timeless = flags(on("storage"), "controllable") & ~gives_energy(on("storage"))
     found = [
         # Only a converter lets a DC grid exchange power with the rest.
         *(Ignored(kind, len(on(kind)), not kind.endswith("_dc")) for kind in UNMODELLED if kind in net),
         Ignored("dcline to a part with no slack", lines.stranded, True),
         Ignored("controllers", len(on("controller")) if "controller" in net else 0, True),
         Ignored("voltage dependence of loads", int(varying.sum()), True),
-        Ignored("energy limits of storage", int(flags(on("storage"), "controllable").sum()), False),
+        Ignored("energy limits of storage", int(timeless.sum()), False),
         Ignored(
             "unbalance of asymmetric elements", len(on("asymmetric_load")) + len(on("asymmetric_sgen")), False
         ),
