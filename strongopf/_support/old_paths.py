@@ -9,6 +9,8 @@ MOVED = {
     "arrays": "_support.arrays",
     "batch.cluster": "_support.cluster",
     "batch.pool": "_support.pool",
+    "batch.scenario_file": "case.scenario_file",
+    "batch.scenarios": "case.scenarios",
     "batch.sheet": "_support.sheet",
     "carry": "operation.warm_start",
     "case.advice": "case.checks.advice",

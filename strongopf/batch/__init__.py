@@ -2,7 +2,7 @@
 
 from strongopf.batch.ledger import Outcome
 from strongopf.batch.running import BatchProgress, run_batch
-from strongopf.batch.scenario_file import read_scenarios
-from strongopf.batch.scenarios import Scenario, perturbations
+from strongopf.case.scenario_file import read_scenarios
+from strongopf.case.scenarios import Scenario, perturbations
 
 __all__ = ["BatchProgress", "Outcome", "Scenario", "perturbations", "read_scenarios", "run_batch"]

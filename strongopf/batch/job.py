@@ -10,8 +10,8 @@ import numpy as np
 
 from strongopf._support.sheet import tidy
 from strongopf.batch.ledger import Outcome
-from strongopf.batch.scenarios import Scenario
 from strongopf.case import Case, wording
+from strongopf.case.scenarios import Scenario
 from strongopf.case.table_input import ALL_TABLES, TABLES
 from strongopf.errors import StrongOPFError
 from strongopf.operation.dispatcher import Dispatcher

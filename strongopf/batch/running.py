@@ -18,11 +18,11 @@ from strongopf._support.pool import processors, solve_on_pool
 from strongopf._support.sheet import tidy
 from strongopf.batch.job import Job
 from strongopf.batch.ledger import FORMAT, Ledger, Outcome, stored_digests
-from strongopf.batch.scenario_file import read_scenarios
-from strongopf.batch.scenarios import Scenario, perturbations
 from strongopf.case import Case, Source, load, wording
 from strongopf.case import save as save_case
 from strongopf.case.formats.pandapower.earlier import as_read_earlier
+from strongopf.case.scenario_file import read_scenarios
+from strongopf.case.scenarios import Scenario, perturbations
 from strongopf.certify.verify import USUAL_FLOW_LIMIT
 from strongopf.errors import InputError, OutputError
 from strongopf.operation.dispatcher import GAP_GROWTH, Dispatcher

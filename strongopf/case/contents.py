@@ -14,7 +14,13 @@ from strongopf.case.ignored import Ignored
 from strongopf.case.table_input import as_numbers
 from strongopf.errors import CaseError
 
-_ROW_WORDS = {"bus": "bus row", "gen": "generator", "branch": "branch", "dcline": "DC line", "storage": "store"}
+_ROW_WORDS = {
+    "bus": "bus row",
+    "gen": "generator",
+    "branch": "branch",
+    "dcline": "DC line",
+    "storage": "store",
+}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False, kw_only=True)

@@ -77,7 +77,9 @@ class Subject:
         column, controls = self.column, self.network.controls
         real = column("gen", "pg_mw"), -column("dcline", "pf_mw"), column("dcline", "pt_mw")
         reactive = column("gen", "qg_mvar"), column("dcline", "qf_mvar"), column("dcline", "qt_mvar")
-        shed = [self.result.bus.get(name, np.zeros(0))[controls.shed_rows] for name in ("shed_mw", "shed_mvar")]
+        shed = [
+            self.result.bus.get(name, np.zeros(0))[controls.shed_rows] for name in ("shed_mw", "shed_mvar")
+        ]
         vm, va, base = column("bus", "vm"), np.radians(column("bus", "va_deg")), self.network.base_mva
         drawn = np.nan_to_num(self.result.storage["ps_mw"] + 1j * self.result.storage["qs_mvar"]) / base
         change, stored = behind_converters(self.result.case, self.network, vm * np.exp(1j * va), drawn)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from strongopf._support.files import PathLike
 from strongopf._support.sheet import REMARKS, Numbers, Row, Sheet, column_name, read_sheet, whole_numbers
-from strongopf.batch.scenarios import EDITABLE, Scenario
-from strongopf.case import Case, Source, load
+from strongopf.case.changes import PLACES
+from strongopf.case.loading import Source, load
+from strongopf.case.model import Case
+from strongopf.case.scenarios import EDITABLE, Scenario
 from strongopf.errors import InputError
-from strongopf.operation.changes import PLACES
 
 NAME, SCALE = "scenario", "load_scale"
 #: Columns that list rows out of service, and what they set to 0.
@@ -33,10 +34,17 @@ def read_scenarios(
 
     `decimal` (`point` or `comma`) and `encoding` are needed only where the file leaves them in doubt.
     """
-    case, sheet = load(case), read_sheet(path, [NAME], f"{NAME},{SCALE}", encoding)
-    columns = _columns(sheet.header, case, f"{path}:{sheet.header.line}")
+    case = load(case)
+    return scenarios_in(read_sheet(path, [NAME], f"{NAME},{SCALE}", encoding), path, case, decimal)
+
+
+def scenarios_in(
+    sheet: Sheet, path: PathLike, case: Case, decimal: str | None, word: str = NAME
+) -> list[Scenario]:
+    """`word` is what a row stands for. The column of names may have it as its title."""
+    columns = _columns(sheet.header, case, f"{path}:{sheet.header.line}", word)
     if not sheet.rows:
-        raise InputError(f"{path}: has no row below its header; add one for each scenario")
+        raise InputError(f"{path}: has no row below its header; add one for each {word}")
     numbers = _numbers(sheet, columns, path, decimal)
     scenarios, lines = [], dict[str, int]()
     for row in sheet.rows:
@@ -44,8 +52,10 @@ def read_scenarios(
             (cell for cell, column in zip(row.cells, columns, strict=False) if column.kind == NAME), ""
         )
         if name and (first := lines.setdefault(name, row.line)) != row.line:
-            raise InputError(f"{path}:{row.line}: scenario {name!r} is on line {first} too; rename one")
+            raise InputError(f"{path}:{row.line}: {word} {name!r} is on line {first} too; rename one")
         try:
+            if not name:
+                raise InputError(f"the {word} has no name; give it one")
             scenarios.append(_scenario(name, row, columns, numbers, case))
         except InputError as error:
             scenarios.append(Scenario(name or f"line {row.line}", problem=f"{path}:{row.line}: {error}"))
@@ -55,11 +65,11 @@ def read_scenarios(
     return scenarios
 
 
-def _columns(header: Row, case: Case, place: str) -> list[_Column]:
+def _columns(header: Row, case: Case, place: str, word: str) -> list[_Column]:
     columns, titles = [], dict[tuple[str, int], str]()
     for title in header.cells:
         try:
-            column = _column(title, case)
+            column = _Column(title, NAME) if column_name(title) == word else _column(title, case)
         except InputError as error:
             raise InputError(f"{place}: column {title!r} {error}") from None
         if column.kind not in ("", "remark") and column[1:] in titles:
@@ -111,8 +121,6 @@ def _numbers(sheet: Sheet, columns: list[_Column], path: PathLike, decimal: str 
 
 
 def _scenario(name: str, row: Row, columns: list[_Column], numbers: Numbers, case: Case) -> Scenario:
-    if not name:
-        raise InputError("the scenario has no name; give it one")
     for k, cell in enumerate(row.cells):
         if cell and (k >= len(columns) or not columns[k].kind):
             raise InputError(

@@ -8,9 +8,9 @@ from numbers import Real
 import numpy as np
 
 from strongopf._support.arrays import Floats
-from strongopf.case import Case
+from strongopf.case.changes import LOADS, PLACES
+from strongopf.case.model import Case
 from strongopf.errors import InputError
-from strongopf.operation.changes import LOADS, PLACES
 
 #: What a scenario may set for single rows.
 EDITABLE = tuple(keyword for keyword, (table, _) in PLACES.items() if table != "gencost")
