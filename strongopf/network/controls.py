@@ -177,7 +177,7 @@ def _cost_tables(case: Case, gen_rows: Ints, dc_rows: Ints, units: int) -> list[
     if case.gencost is None:
         table = " (mpc.gencost)" if case.lines else ""  # only a MATPOWER file has lines
         raise CaseError(
-            f"{case.source}: the case has no generator costs{table}. Add them, or minimise losses"
+            f"{case.source}: the case has no generator costs{table}. Add a cost table, or minimise losses"
             ' instead with --objective losses (objective="losses" in Python)'
         )
     gens = np.arange(len(gen_rows))

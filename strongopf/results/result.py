@@ -151,6 +151,9 @@ class Result:
         rounds = pandas.DataFrame({name: [getattr(each, name) for each in self.rounds] for name in columns})
         return frames | {"rounds": rounds.astype(dict.fromkeys(columns[1:4], float))}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"storage": Table(), **state})  # which a pickle of release 0.1 lacks
+
     def __repr__(self) -> str:
         from strongopf._support import number_text
 

@@ -68,6 +68,7 @@ def test_a_closed_pipe_ends_quietly_after_the_files_are_written(tmp_path):
     os.close(writer)
 
 
+@pytest.mark.skipif(sys.getfilesystemencoding() != "utf-8", reason="the file's name needs it")
 def test_a_terminal_that_cannot_show_a_name_gets_it_escaped(tmp_path):
     shutil.copy(CASES / "plain.m", tmp_path / "Łódź.m")
     done = run("solve", tmp_path / "Łódź.m", env=os.environ | {"PYTHONIOENCODING": "ascii"})

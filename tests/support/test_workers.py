@@ -2,9 +2,11 @@ import multiprocessing
 import os
 import signal
 import time
+from types import SimpleNamespace
 
 import pytest
 
+from strongopf._support import workers as workers_module
 from strongopf._support.workers import Workers
 from strongopf.errors import WorkerError
 
@@ -68,10 +70,12 @@ def test_a_dead_worker_is_an_error():
 
 
 @needs_fork
-def test_the_deadline_ends_busy_workers_and_keeps_the_leading_answers():
-    with Workers(2, None, start_method="fork") as workers:
-        workers.map(nap, [0, 0])
-        workers.deadline = time.monotonic() + 1.5
+def test_the_deadline_ends_busy_workers_and_keeps_the_leading_answers(monkeypatch):
+    # The clock stands still until the three quick answers are in, however slow the machine is.
+    arrived, receive = [], Workers._receive
+    monkeypatch.setattr(Workers, "_receive", lambda *given: arrived.append(1) or receive(*given))
+    monkeypatch.setattr(workers_module, "time", SimpleNamespace(monotonic=lambda: len(arrived) // 3))
+    with Workers(2, None, deadline=1, start_method="fork") as workers:
         assert workers.map(nap, [0, 0, 600, 0, 600]) == [0, 0]
         assert workers.map(nap, [0, 0]) == []
 
