@@ -23,7 +23,9 @@ from strongopf.errors import (
 if TYPE_CHECKING:
     from strongopf.batch import run_batch
     from strongopf.case import Case, load
+    from strongopf.case.outages import Outage
     from strongopf.certify.certificate import Certificate
+    from strongopf.certify.outage_certificate import OutageCertificate
     from strongopf.certify.verify import Verification, verify
     from strongopf.extending.exporting import ConeForm, export_relaxation
     from strongopf.extending.user_cuts import Cut, RelaxedPoint, cutting_planes
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
     from strongopf.operation.dispatcher import Dispatcher
     from strongopf.options import Round
     from strongopf.results.result import Result
-    from strongopf.solving import Interrupted, solve
+    from strongopf.solving import Interrupted, screen, solve
 
 __version__ = "0.2.0"
 
@@ -40,6 +42,8 @@ _HOMES = {
     "batch": ("run_batch",),
     "case": ("Case", "load"),
     "certify.certificate": ("Certificate",),
+    "case.outages": ("Outage",),
+    "certify.outage_certificate": ("OutageCertificate",),
     "certify.verify": ("Verification", "verify"),
     "extending.user_cuts": ("Cut", "RelaxedPoint", "cutting_planes"),
     "operation.dispatcher": ("Dispatcher",),
@@ -47,7 +51,7 @@ _HOMES = {
     "methods": ("METHODS",),
     "options": ("Round",),
     "results.result": ("Result",),
-    "solving": ("Interrupted", "solve"),
+    "solving": ("Interrupted", "screen", "solve"),
 }
 
 __all__ = [
@@ -63,6 +67,8 @@ __all__ = [
     "Interrupted",
     "MissingExtraError",
     "NoProofError",
+    "Outage",
+    "OutageCertificate",
     "OutputError",
     "RelaxedPoint",
     "Result",
@@ -74,6 +80,7 @@ __all__ = [
     "export_relaxation",
     "load",
     "run_batch",
+    "screen",
     "solve",
     "verify",
 ]

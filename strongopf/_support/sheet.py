@@ -22,6 +22,8 @@ TITLE_ROWS = 100
 MARKS = {".": "point", ",": "comma"}
 #: The titles of columns that hold the user's own text.
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+#: A spreadsheet runs a cell that begins with one of the first four. An apostrophe in front makes it text.
+_NEEDS_APOSTROPHE = ("=", "+", "-", "@", "'")
 
 #: Spaces and apostrophes only ever group thousands.
 _GROUPED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
@@ -122,6 +124,12 @@ def whole_numbers(cell: str) -> list[int] | None:
     # A spreadsheet may have taken 3,10 for a number and saved it as 3,1: so a bare comma separates nothing.
     parts = [re.fullmatch(r"([0-9]{1,16})([.,]00?)?", part) for part in re.split(r" ?[;+] ?|, | ", cell)]
     return [int(part[1]) for part in parts if part] if all(parts) else None
+
+
+def as_text(text: str) -> str:
+    """Quoted for a semicolon too, which the csv module would not do: some spreadsheets split there."""
+    text = f"'{text}" if text.startswith(_NEEDS_APOSTROPHE) else text
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\n') else text
 
 
 def tidy(text: str) -> str:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from strongopf import __version__
 from strongopf._support.files import PathLike, decode_text, read_bytes
+from strongopf._support.sheet import as_text
 from strongopf.batch.job import Job, remarks
-from strongopf.batch.ledger import as_text
 from strongopf.case import Case, wording
 from strongopf.options import gap_percent
 from strongopf.results.result import Result

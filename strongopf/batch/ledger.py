@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from strongopf._support.files import PathLike, check_writable, write_atomically
+from strongopf._support.sheet import as_text
 from strongopf.errors import OutputError
 
 #: Begins every digest, and so is the file's format number.
 FORMAT = "v1"
 STATUSES = ("optimal", "feasible", "infeasible", "unknown", "error")
-#: A spreadsheet runs a cell that begins with one of the first four. An apostrophe in front makes it text.
-_NEEDS_APOSTROPHE = ("=", "+", "-", "@", "'")
 
 
 class Outcome(NamedTuple):
@@ -145,9 +144,3 @@ def stored_digests(path: PathLike) -> set[str]:
     except (OSError, ValueError):
         return set()
     return {line.rpartition(b",")[2].decode(errors="replace") for line in lines[1:]}
-
-
-def as_text(text: str) -> str:
-    """Quoted for a semicolon too, which the csv module would not do: some spreadsheets split there."""
-    text = f"'{text}" if text.startswith(_NEEDS_APOSTROPHE) else text
-    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\n') else text

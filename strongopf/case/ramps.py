@@ -10,6 +10,9 @@ from strongopf.case import columns as col
 from strongopf.case.model import Case
 from strongopf.errors import InputError
 
+#: A field of a case whose PMIN and PMAX were narrowed by ramps: the two as they were. Outages go by those.
+FULL_RANGE = "full_range"
+
 
 def period_minutes(case: Case, minutes: float | None) -> float:
     """The length of a period: `minutes`, or else the case's own `time_elapsed`, or else an hour."""

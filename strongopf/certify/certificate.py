@@ -73,23 +73,7 @@ class Certificate:
 
     @staticmethod
     def load(path: PathLike) -> "Certificate":
-        import json
-
-        text = decode_text(
-            read_bytes(path, LARGEST_FILE, CertificateError), str(path), error=CertificateError
-        ).text
-        try:
-            data = json.loads(text)
-        except json.JSONDecodeError as error:
-            place = f"{path}:{error.lineno}:{error.colno}"
-            raise CertificateError(
-                f"{place}: not JSON ({error.msg}); the file is damaged or cut off"
-            ) from None
-        except (RecursionError, ValueError):
-            raise CertificateError(
-                f"{path}: not a certificate: its nesting or its numbers are far too large"
-            ) from None
-        return Certificate.from_dict(data, str(path))
+        return Certificate.from_dict(read_stored(path), str(path))
 
     @staticmethod
     def from_dict(data: Any, source: str = "certificate") -> "Certificate":
@@ -123,6 +107,24 @@ class Certificate:
     def __repr__(self) -> str:
         count = sum(len(rows) for rows, _ in self.families.values())
         return f"<Certificate: {count} multipliers on {self.buses} buses and {self.branches} branches>"
+
+
+def read_stored(path: PathLike) -> Any:
+    """The JSON of a certificate of any kind."""
+    import json
+
+    text = decode_text(
+        read_bytes(path, LARGEST_FILE, CertificateError), str(path), error=CertificateError
+    ).text
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        place = f"{path}:{error.lineno}:{error.colno}"
+        raise CertificateError(f"{place}: not JSON ({error.msg}); the file is damaged or cut off") from None
+    except (RecursionError, ValueError):
+        raise CertificateError(
+            f"{path}: not a certificate: its nesting or its numbers are far too large"
+        ) from None
 
 
 def _rows(network: Network, name: str) -> Ints:

@@ -1,5 +1,6 @@
 """Prove a certificate's bound again, from the case and the multipliers alone."""
 
+import os
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +9,15 @@ import numpy as np
 
 from strongopf._support.files import PathLike
 from strongopf.case import Ignored, Source, load, wording
+from strongopf.case.outages import Contingencies, list_outages
 from strongopf.certify.certificate import Certificate
+from strongopf.certify.outage_certificate import OutageCertificate, any_certificate
+from strongopf.certify.outages import OutageVerdict, check_outages
 from strongopf.certify.repair import prove
-from strongopf.errors import NoProofError
+from strongopf.errors import InputError, NoProofError
 from strongopf.network import Multipliers, Network, build_network
 from strongopf.network.converters import hosts
+from strongopf.network.outages import Emergency
 from strongopf.network.shedding import FIRST_KEY
 
 FORMAT = 1
@@ -31,6 +36,7 @@ class Verification:
     ignored: tuple[Ignored, ...] = ()  #: what the input holds and the model leaves out
     notes: tuple[str, ...] = ()
     shed_price: float | None = None  #: at which the verdict lets load be shed
+    outages: OutageVerdict | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -40,6 +46,7 @@ class Verification:
             "flow_limit": self.flow_limit,
             "objective": self.objective,
             "shed_price": self.shed_price,
+            "outages": self.outages.to_dict() if self.outages else None,
             "ignored": [each.to_dict() for each in self.ignored],
             "notes": list(self.notes),
             "seconds": {"total": self.seconds},
@@ -48,24 +55,33 @@ class Verification:
 
 def verify(
     case: Source,
-    certificate: Certificate | dict[str, Any] | PathLike,
+    certificate: Certificate | OutageCertificate | dict[str, Any] | PathLike,
     *,
     flow_limit: str | None = None,
     objective: str = "cost",
     shed_price: float | None = None,
+    contingencies: Contingencies | None = None,
+    redispatch: float | None = None,
 ) -> Verification:
     """What the certificate proves about this case. No optimisation solver is used.
 
     The answer is true whatever the certificate holds: one made for other data only proves less. The
     caller says which problem is meant, by `flow_limit`, `objective` and `shed_price`; the certificate is not
     asked. With no `flow_limit` it is the case's own kind, or apparent power if the certificate is for that.
+    With `contingencies` and `redispatch`, as in `solve`, it is about the dispatches that survive outages.
     Raises `NoProofError` if it proves nothing, and `CertificateError` if it cannot be read.
     """
-    began, case, source = time.monotonic(), load(case), "certificate"
-    if isinstance(certificate, dict):
-        certificate = Certificate.from_dict(certificate)
-    elif not isinstance(certificate, Certificate):
-        source, certificate = str(certificate), Certificate.load(certificate)
+    began, case = time.monotonic(), load(case)
+    source = str(certificate) if isinstance(certificate, str | os.PathLike) else "certificate"
+    whole = any_certificate(certificate)
+    certificate = whole if isinstance(whole, Certificate) else whole.linked.copies[0]
+    if contingencies is None and redispatch is not None:
+        raise InputError("redispatch is about outages: give contingencies too")
+    if contingencies is None and whole is not certificate:
+        raise NoProofError(
+            f"{source}: made for a list of outages. Give that list with --contingencies"
+            " (contingencies= in Python)"
+        )
     if (certificate.buses, certificate.branches) != (len(case.bus), len(case.branch)):
         raise NoProofError(
             f"{source}: made for another network, with {certificate.buses} buses and {certificate.branches}"
@@ -100,8 +116,17 @@ def verify(
         )
     network = build_network(case, flow_limit, objective, shed_price)
     proof = prove(network, _on_converters(network, certificate))
-    if not proof.shows_infeasible(network):
-        status, bound = "bounded", proof.bound(network)
+    bound = np.inf if proof.shows_infeasible(network) else proof.bound(network)
+    outages = None
+    if contingencies is not None:
+        listed, emergency = list_outages(case, contingencies), Emergency.of(case, network, redispatch)
+        if isinstance(whole, OutageCertificate) and whole.redispatch != redispatch:
+            made = "no --redispatch" if whole.redispatch is None else f"--redispatch {whole.redispatch:g}"
+            notes.append(f"the certificate was made with {made}, so it may prove little for this problem")
+        linked, outages = check_outages(network, emergency, listed, whole, source)
+        bound = max(bound, linked)
+    if bound < np.inf:
+        status = "bounded"
         if not np.isfinite(bound):
             raise NoProofError(f"{source}: its multipliers prove no finite bound for {case.source}")
     elif doubt := wording.doubt(case.ignored):
@@ -111,7 +136,7 @@ def verify(
         status, bound = "infeasible", np.inf
     seconds = time.monotonic() - began
     return Verification(
-        status, bound, seconds, flow_limit, objective, case.ignored, tuple(notes), network.shed_price
+        status, bound, seconds, flow_limit, objective, case.ignored, tuple(notes), network.shed_price, outages
     )
 
 

@@ -18,6 +18,7 @@ from strongopf.errors import NoProofError, StrongOPFError, WorkerError
 COMMANDS = (
     "solve",
     "verify",
+    "screen",
     "batch",
     "compare",
     "cases",

@@ -37,6 +37,10 @@ def summarise(result: "Result") -> Iterator[Line]:
     text, style = STATUSES[result.status]
     if result.status == "unknown" and wording.doubt(result.ignored) in result.notes:
         text = "unknown: the modelled part has no dispatch, but the whole network may have one"
+    if result.security:
+        from strongopf.cli import outage_summary
+
+        text, style = outage_summary.status(text, style, result.security, result.contingencies or ())
     yield status_line(text, style, result.ignored)
     if result.stopped:
         yield Line("stopped", f"by the {result.stopped}; these are the best figures so far", "yellow")
@@ -51,6 +55,8 @@ def summarise(result: "Result") -> Iterator[Line]:
         yield Line(
             "shed", wording.shedding(result.case, result.bus.shed_mw), "yellow" if result.shed_mw else ""
         )
+    if result.security:
+        yield from outage_summary.lines(result.security, result.contingencies or (), unit)
     if result.conflict is not None:
         yield from _explained(result.conflict)
     yield Line("time", f"{result.seconds['total']:.2f} s")

@@ -4,7 +4,7 @@ import argparse
 
 from strongopf._support.files import write_atomically
 from strongopf.cli import exits
-from strongopf.cli.arguments import CASE_HELP, add_problem, add_shedding, load_case
+from strongopf.cli.arguments import CASE_HELP, add_outages, add_problem, add_shedding, load_case, load_outages
 from strongopf.cli.outputs import check_outputs, destination, summary_stream
 from strongopf.cli.terminal import Line, show
 
@@ -20,6 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", type=destination, metavar="FILE", help="the verdict; - for standard output")
     add_problem(parser)
     add_shedding(parser)
+    add_outages(parser, checks=False)
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -28,9 +29,14 @@ def execute(arguments: argparse.Namespace) -> int:
     from strongopf._support import number_text
     from strongopf.case.wording import RATINGS
     from strongopf.certify.verify import verify
+    from strongopf.cli.outage_summary import verdict_lines, verdict_status
     from strongopf.cli.summary import STATUSES, describe, status_line
 
-    check_outputs({"--json": arguments.json}, arguments.case, [arguments.certificate])
+    check_outputs(
+        {"--json": arguments.json},
+        arguments.case,
+        filter(None, [arguments.certificate, arguments.contingencies]),
+    )
     case = load_case(arguments.case, arguments)
     verdict = verify(
         case,
@@ -38,6 +44,8 @@ def execute(arguments: argparse.Namespace) -> int:
         flow_limit=arguments.flow_limit,
         objective=arguments.objective,
         shed_price=arguments.shed_price,
+        contingencies=load_outages(case, arguments),
+        redispatch=arguments.redispatch,
     )
     if arguments.json is not None:
         write_atomically(arguments.json, json.dumps(verdict.to_dict()) + "\n")
@@ -54,6 +62,8 @@ def execute(arguments: argparse.Namespace) -> int:
         text += f", if ratings limit {RATINGS[verdict.flow_limit]}"
     if verdict.shed_price is not None:
         text += f", with load shed at {verdict.shed_price:,g} per MWh"
+    if verdict.outages:
+        text, bound = verdict_status(text, verdict.outages), [*bound, *verdict_lines(verdict.outages)]
     lines += [status_line(text, style, verdict.ignored), *bound, Line("time", f"{verdict.seconds:.2f} s")]
     lines += [Line("note", note) for note in (*case.warnings, *verdict.notes)]
     show(lines, summary_stream([arguments.json]))

@@ -1,4 +1,4 @@
-"""Why a case that is proved infeasible has no dispatch, and the least load that must be shed."""
+"""Why a case has no dispatch, or a dispatch fails an outage; and by how much."""
 
 from strongopf.conflict.model import Conflict, Item
 

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Real
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from strongopf.case import Case, Source, load
-from strongopf.case.ramps import period_minutes, ramp_limits_mw
+from strongopf.case import columns as col
+from strongopf.case.ramps import FULL_RANGE, period_minutes, ramp_limits_mw
 from strongopf.certify import repair
 from strongopf.certify.proof import Proof
 from strongopf.errors import InputError
@@ -26,8 +27,13 @@ from strongopf.newton.low_rank import Factor
 from strongopf.operation.changes import Changes, changed_case, changed_network, within_ramps
 from strongopf.operation.warm_start import carry_factor, carry_multipliers, carry_proof, carry_start
 from strongopf.options import OPTIMAL_GAP_PERCENT, Options
+from strongopf.results.execution import execute
 from strongopf.results.result import Result
-from strongopf.solving import execute
+
+if TYPE_CHECKING:
+    from strongopf.case.outages import Contingencies
+    from strongopf.operation.outages.securing import Experience
+    from strongopf.operation.outages.verdicts import Request
 
 #: How far the gap may grow, in percentage points, before the certificate is renewed.
 GAP_GROWTH = 0.02
@@ -61,6 +67,7 @@ class _Memory:
         None  #: where the last bound ended, and the dispatch then
     )
     least_gap: float = np.inf  #: that any full solve reached
+    outages: "Experience | None" = None
 
     def carried(self, network: Network) -> Iterator[tuple[_Kept, Proof]]:
         """Each certificate that holds for this network with no factorisation."""
@@ -91,6 +98,8 @@ class Dispatcher:
             the case's own ramp rates hold.
         minutes: the length of a step, for the case's own ramp rates and its stores. By default it is the
             case's `time_elapsed`, or an hour.
+        contingencies, redispatch, jobs, scheduler: as in `strongopf.solve`. Each step starts from the outages
+            that were binding in the last.
     """
 
     def __init__(
@@ -106,17 +115,30 @@ class Dispatcher:
         shed_price: float | None = None,
         ramp: float | None = None,
         minutes: float | None = None,
+        contingencies: "Contingencies | None" = None,
+        redispatch: float | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
     ) -> None:
         if not (isinstance(gap_growth, int | float | Real) and gap_growth >= 0):
             raise InputError(f"gap_growth must be in percentage points, 0 or more, not {gap_growth!r}")
         self.case, self.gap_growth = load(case), gap_growth
-        self._options = Options(solver=solver, gap=gap, time_limit=time_limit, jobs=1)
+        self._options = Options(
+            solver=solver, gap=gap, time_limit=time_limit, jobs=1 if jobs is None else jobs
+        )
         self.ramp, self.minutes = ramp, period_minutes(self.case, minutes)
         self._ramps_mw = ramp_limits_mw(self.case, ramp, self.minutes)
         if len(self.case.storage):
             self.case = self.case.replace(extras={**self.case.extras, "time_elapsed": self.minutes / 60})
         self._network = build_network(self.case, flow_limit, objective, shed_price)
         self._memory = _Memory()
+        self._request: Request | None = None
+        if contingencies is not None:
+            from strongopf.operation.outages import verdicts
+
+            self._request = verdicts.Request.of(self.case, contingencies, redispatch, scheduler)
+        elif redispatch is not None or scheduler is not None:
+            raise InputError("redispatch and scheduler are about outages: give contingencies too")
 
     def solve(
         self,
@@ -136,14 +158,24 @@ class Dispatcher:
         run = Run(changed_network(self._network, self.case, case), options, began)
         run.note(*notes)
         step = _Step(memory, self.gap_growth)
-        result = execute(case, run, "strong", step)
+        if self._request is None:
+            result = execute(case, run, "strong", step)
+        else:
+            from strongopf.operation.outages.verdicts import secure
+
+            request = self._request.renewed(case)
+            result, learnt = secure(
+                case, run, step, request, earlier=memory.outages, gap_growth=self.gap_growth
+            )
+            step.memory = replace(memory, outages=learnt)
         self._memory = step.memory_after(run)
         return result
 
     def bound(self, *, last_pg_mw: ArrayLike | None = None, **changes: Unpack[Changes]) -> float:
         """A proved lower bound on the cost with these `Changes`, from a kept certificate and no solver.
 
-        It is inf if the data are proved infeasible. Before any `solve` it is true but weak.
+        It is inf if the data are proved infeasible. Before any `solve` it is true but weak. It leaves out
+        the price of surviving outages.
         """
         memory = self._memory
         network = changed_network(self._network, self.case, self._changed(changes, last_pg_mw)[0])
@@ -159,7 +191,11 @@ class Dispatcher:
 
     def _changed(self, changes: Changes, last_pg_mw: ArrayLike | None) -> tuple[Case, list[str]]:
         case = changed_case(self.case, changes)
-        return (case, []) if last_pg_mw is None else within_ramps(case, last_pg_mw, self._ramps_mw)
+        if last_pg_mw is None:
+            return case, []
+        if self._request is not None:
+            case = case.replace(extras={**case.extras, FULL_RANGE: case.gen[:, [col.PMIN, col.PMAX]]})
+        return within_ramps(case, last_pg_mw, self._ramps_mw)
 
     def __repr__(self) -> str:
         return f"<Dispatcher of {self.case.name}, {'warm' if self._memory.dispatch else 'cold'}>"

@@ -6,7 +6,9 @@ from typing import Protocol
 from strongopf._support.arrays import Array
 from strongopf.case import Case, Ignored
 from strongopf.certify.certificate import Certificate
+from strongopf.certify.outage_certificate import OutageCertificate
 from strongopf.conflict import Conflict
+from strongopf.conflict.security import Contingency, Security
 from strongopf.options import Round
 
 
@@ -46,9 +48,13 @@ class Answer(Protocol):
     @property
     def ignored(self) -> tuple[Ignored, ...]: ...
     @property
-    def certificate(self) -> Certificate | None: ...
+    def certificate(self) -> Certificate | OutageCertificate | None: ...
     @property
     def conflict(self) -> Conflict | None: ...
+    @property
+    def contingencies(self) -> tuple[Contingency, ...] | None: ...
+    @property
+    def security(self) -> Security | None: ...
     @property
     def shed_price(self) -> float | None: ...
     @property

@@ -33,13 +33,18 @@ def cost_section(subject: Subject) -> Html:
 def _verdict(subject: Subject) -> str:
     result, unit = subject.result, subject.units.total
     verb = "loses" if result.objective == "losses" else "costs"
+    kind = "secure" if result.security and not result.security.screened else "feasible"
+    if result.status == "infeasible" and any(
+        each.status == "conflict" for each in result.contingencies or ()
+    ):
+        return "No dispatch survives all the outages. That is proved."
     if result.status == "infeasible":
         return "No dispatch meets all the limits. This is proved. It is not a failure of the solver."
     if wording.doubt(result.ignored) in result.notes:
         return "The modelled part of the network has no dispatch. The whole network may have one."
     proved = "No bound was proved."
     if result.lower_bound is not None:
-        proved = f"No feasible dispatch {verb} less than {number_text.bound(result.lower_bound)} {unit}."
+        proved = f"No {kind} dispatch {verb} less than {number_text.bound(result.lower_bound)} {unit}."
     if result.upper_bound is not None:
         return f"The dispatch found {verb} {number_text.cost(result.upper_bound)} {unit}. {proved}"
     if result.status == "bounded":

@@ -135,6 +135,26 @@ class Drawing:
         marks = [*circles, *lines, dots] if self.labelled else [*lines, dots, *circles]
         return self._figure(title, legend, *marks, self._labels(red), self._pins(pins))
 
+    def marked(
+        self,
+        title: str,
+        layers: Sequence[tuple[str, Bools, str]],
+        buses: Bools,
+        meaning: str,
+        pins: Sequence[tuple[int, int]],
+    ) -> Html:
+        """Each layer is a style of LOADINGS, the branches that get it, and its words. `buses` are red."""
+        shown = [layer for layer in layers if layer[1].any()]
+        lines = [
+            self._lines(style, self.ends[:, chosen], LOADINGS[-1][2], least=30) for style, chosen, _ in shown
+        ]
+        keys: list[str] = [key(f"line.{style}", words) for style, _, words in shown]
+        keys.append(key("binding.spot", meaning) if buses.any() else "")
+        dots = self._dots(buses.astype(np.int64), (BLANK, RED), FAINT_EDGE)
+        marks = [*lines, dots] if self.labelled else [dots, *lines]
+        legend, rest = join([tag("div", *keys), self._shapes()]), self._lines("light", self.ends, 1)
+        return self._figure(title, legend, rest, *marks, self._labels(buses), self._pins(pins))
+
     def plain(self) -> Html:
         return self._figure(
             "The network", self._shapes(), self._lines("medium", self.ends, 1), self._plain_dots()

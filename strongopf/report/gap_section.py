@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from strongopf._support.arrays import Floats
+from strongopf.certify.outage_certificate import OutageCertificate
 from strongopf.certify.repair import prove
 from strongopf.network.converters import hosts
 from strongopf.report.drawing import FAINT, Drawing, pin
@@ -43,7 +44,16 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
     if result.certificate is None:
         yield tag("p.lead", "A certificate is needed to locate the gap, and this result has none.")
         return
-    proof = prove(network, result.certificate.multipliers(network))
+    certificate = result.certificate
+    if isinstance(certificate, OutageCertificate):
+        if certificate.outages:
+            yield tag(
+                "p.lead",
+                "The gap is spread over the intact network and the binding outages, and is not located.",
+            )
+            return
+        certificate = certificate.linked.copies[0]
+    proof = prove(network, certificate.multipliers(network))
     gap = cost - proof.bound(network)
     if not 0 < gap < np.inf:
         yield tag("p.lead", "The gap cannot be located, because the certificate no longer proves this bound.")

@@ -13,6 +13,7 @@ from strongopf.report.drawing import Drawing
 from strongopf.report.gap_section import gap_section
 from strongopf.report.limits_section import limits_section
 from strongopf.report.markup import Html, tag
+from strongopf.report.outage_section import outage_section
 from strongopf.report.shedding_section import shedding_section
 from strongopf.report.subject import Subject
 
@@ -22,6 +23,9 @@ def render(result: Answer) -> str:
     subject = Subject(result)
     drawing = Drawing(subject)
     later = [conflict_section] if result.status == "infeasible" else [limits_section, gap_section]
+    if result.security:
+        in_conflict = any(each.status == "conflict" for each in result.contingencies or ())
+        later = [outage_section] + later * (not in_conflict)
     if result.shed_mw:
         later.insert(0, shedding_section)
     sections = [cost_section(subject), *(section(subject, drawing) for section in later)]

@@ -13,7 +13,9 @@ from strongopf.options import Round, gap_percent
 from strongopf.results.tables import PLACES, Table, solved_case
 
 if TYPE_CHECKING:
+    from strongopf.certify.outage_certificate import OutageCertificate
     from strongopf.conflict import Conflict
+    from strongopf.conflict.security import Contingency, Security
 
 FORMAT = 1
 TABLES = ("bus", "gen", "branch", "dcline", "storage")
@@ -41,7 +43,7 @@ class Result:
     gen: Table
     branch: Table
     dcline: Table
-    certificate: Certificate | None
+    certificate: "Certificate | OutageCertificate | None"
     case: Case = field(repr=False)
     conflict: "Conflict | None" = None  #: why there is no dispatch, if the status is `infeasible`
     zero_tolerance: float = 0.0  #: a cost and a bound that are both this near to zero have no gap
@@ -50,10 +52,15 @@ class Result:
         None  #: per MWh, if load could be shed; `bus` then has `shed_mw` and `shed_mvar`
     )
     storage: Table = field(default_factory=Table)
+    contingencies: "tuple[Contingency, ...] | None" = None  #: the fate of each outage, if any were given
+    security: "Security | None" = None  #: and the verdict on them all
 
     @classmethod
     def load(
-        cls, path: PathLike, case: Source | None = None, certificate: Certificate | PathLike | None = None
+        cls,
+        path: PathLike,
+        case: Source | None = None,
+        certificate: "Certificate | OutageCertificate | PathLike | None" = None,
     ) -> "Result":
         """Read what `save` wrote. The file holds neither the case nor the certificate.
 
@@ -102,6 +109,10 @@ class Result:
             "notes": list(self.notes),
             "ignored": [each.to_dict() for each in self.ignored],
             "conflict": self.conflict.to_dict() if self.conflict else None,
+            "security": self.security.to_dict() if self.security else None,
+            "contingencies": None
+            if self.contingencies is None
+            else [each.to_dict() for each in self.contingencies],
             **{name: _plain(getattr(self, name)) for name in TABLES},
         }
 
@@ -114,6 +125,14 @@ class Result:
         """Write the JSON result, atomically."""
         write_atomically(path, self.to_json())
 
+    def save_contingencies(self, path: PathLike) -> None:
+        """Write a CSV file with a row for each outage, atomically."""
+        from strongopf.conflict.security import as_csv
+
+        if self.contingencies is None:
+            raise InputError(f"{self.case.source}: this result is about no outages; solve with contingencies")
+        write_atomically(path, as_csv(self.contingencies))
+
     def report(self, path: PathLike) -> None:
         """Write the report, one HTML file that needs no network, atomically."""
         from strongopf.report import render
@@ -124,7 +143,7 @@ class Result:
     def to_pandas(self) -> dict[str, Any]:
         """DataFrames of `bus`, `gen`, `branch` and `dcline`, in the file's row order, and of `rounds`.
 
-        There is one of `storage` too, if the case has stores.
+        There are also `storage` if the case has stores, and `contingencies` if there are outages.
 
         Rows that a reader added, such as auxiliary buses, are left out, and a branch's end at such a bus is
         empty. The index is the row in the case.
@@ -149,6 +168,12 @@ class Result:
         }
         columns = "stage", "lower_bound", "upper_bound", "gap_percent", "cuts", "seconds"
         rounds = pandas.DataFrame({name: [getattr(each, name) for each in self.rounds] for name in columns})
+        if self.contingencies is not None:
+            fields = "name", "branches", "generators", "status", "shortfall_mva", "room_price"
+            listed = pandas.DataFrame(
+                {name: [getattr(each, name) for each in self.contingencies] for name in fields}
+            )
+            frames["contingencies"] = listed.astype(dict.fromkeys(fields[4:], float))
         return frames | {"rounds": rounds.astype(dict.fromkeys(columns[1:4], float))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -163,6 +188,7 @@ class Result:
             (number_text.gap, self.gap_percent),
         )
         parts = [f"{text.__name__} {text(value)}" for text, value in shown if value is not None]
+        parts += [("not secure", "secure")[self.security.secure]] if self.security else []
         parts += [f"shedding {self.shed_mw:,.2f} MW"] if self.shed_mw else []
         parts += [f"ignoring {each}" for each in self.ignored]
         parts += [f"stopped by the {self.stopped}"] if self.stopped else []

@@ -10,7 +10,8 @@ import numpy as np
 from strongopf._support.files import PathLike, decode_text, read_bytes
 from strongopf.case import Case, Ignored, Source, load
 from strongopf.certify.certificate import Certificate
-from strongopf.conflict import Conflict, Item
+from strongopf.certify.outage_certificate import OutageCertificate, any_certificate
+from strongopf.conflict import Conflict, Item, security
 from strongopf.errors import InputError
 from strongopf.network import FLOW_LIMITS, OBJECTIVES
 from strongopf.options import Round
@@ -25,7 +26,7 @@ STATUSES = ("optimal", "feasible", "bounded", "infeasible", "unknown")
 
 
 def read_fields(
-    path: PathLike, case: Source | None, certificate: Certificate | PathLike | None
+    path: PathLike, case: Source | None, certificate: Certificate | OutageCertificate | PathLike | None
 ) -> dict[str, Any]:
     """The arguments of `Result`. Keys that it does not know are passed over."""
     stored = _Object(_parse(path), f"{path}: ")
@@ -36,7 +37,7 @@ def read_fields(
         if name != "storage" or name in stored.data
     }
     seconds, iterations = stored.object("seconds"), stored.object("iterations")
-    # Format 1 has gained keys, so a file may lack `zero_tolerance`, `ignored`, `shed_price` and `storage`.
+    # Format 1 has gained keys, so a file may lack `zero_tolerance`, `ignored`, `shed_price` and more.
     zero_tolerance = stored.number("zero_tolerance") if "zero_tolerance" in stored.data else 0.0
     fields: dict[str, Any] = {
         "status": stored.choice("status", STATUSES),
@@ -68,8 +69,11 @@ def read_fields(
             if case
             else Table(dict.fromkeys((*PLACES["storage"], *COLUMNS["storage"]), np.zeros(0)))
         )
-    if certificate is not None and not isinstance(certificate, Certificate):
-        certificate = Certificate.load(certificate)
+    if stored.data.get("security") is not None:
+        fields["security"] = _security(stored.object("security"))
+        fields["contingencies"] = stored.each("contingencies", _contingency)
+    if certificate is not None:
+        certificate = any_certificate(certificate)
     return fields | tables | {"certificate": certificate}
 
 
@@ -222,6 +226,26 @@ def _item(stored: _Object) -> Item:
     kind, place, sentence = (stored.get(key, str) for key in ("kind", "place", "sentence"))
     table, rows = stored.choice("table", COLUMNS), tuple(stored.items("rows", int))
     return Item(kind, place, sentence, stored.number("share"), table, rows)
+
+
+def _security(stored: _Object) -> security.Security:
+    figures = (stored.figure(key) for key in ("redispatch", "plain_cost", "price"))
+    return security.Security(stored.get("secure", bool), stored.get("screened", bool), *figures)
+
+
+def _contingency(stored: _Object) -> security.Contingency:
+    return security.Contingency(
+        name=stored.get("name", str),
+        branches=tuple(stored.items("branches", int)),
+        generators=tuple(stored.items("generators", int)),
+        status=stored.choice("status", security.STATUSES),
+        shortfall_mva=stored.figure("shortfall_mva"),
+        room_price=stored.figure("room_price"),
+        redispatch_mw=None
+        if stored.optional("redispatch_mw", list) is None
+        else np.array(stored.figures("redispatch_mw")),
+        limits=stored.each("limits", _item),
+    )
 
 
 def _check_fit(path: PathLike, case: Case, tables: dict[str, Table]) -> None:

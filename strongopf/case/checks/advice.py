@@ -12,7 +12,7 @@ from strongopf.case.ignored import KNOWN_FIELDS, ignored_in
 _DESCRIPTIVE = {
     *("areas", "gentype", "genfuel", "bus_name", "gen_name", "branch_name", "name", "description"),
     *("f", "success", "et", "iterations", "order", "om", "x", "mu", "var", "nle", "nli", "lin", "qdc"),
-    *("nlc", "raw", "cost", "freq", "comments", "pandapower", "source_type", "source_version"),
+    *("nlc", "raw", "cost", "freq", "comments", "pandapower", "source_type", "source_version", "full_range"),
 }
 # The allowance for rounding grows with the square of this limit, in per unit.
 _HUGE_VMAX = 100
