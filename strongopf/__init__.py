@@ -26,11 +26,14 @@ if TYPE_CHECKING:
     from strongopf.case.outages import Outage
     from strongopf.certify.certificate import Certificate
     from strongopf.certify.outage_certificate import OutageCertificate
+    from strongopf.certify.schedule import ScheduleCertificate
     from strongopf.certify.verify import Verification, verify
     from strongopf.extending.exporting import ConeForm, export_relaxation
     from strongopf.extending.user_cuts import Cut, RelaxedPoint, cutting_planes
     from strongopf.methods import METHODS
     from strongopf.operation.dispatcher import Dispatcher
+    from strongopf.operation.schedules.result import Schedule
+    from strongopf.operation.schedules.solving import schedule
     from strongopf.options import Round
     from strongopf.results.result import Result
     from strongopf.solving import Interrupted, screen, solve
@@ -49,6 +52,9 @@ _HOMES = {
     "operation.dispatcher": ("Dispatcher",),
     "extending.exporting": ("ConeForm", "export_relaxation"),
     "methods": ("METHODS",),
+    "operation.schedules.result": ("Schedule",),
+    "operation.schedules.solving": ("schedule",),
+    "certify.schedule": ("ScheduleCertificate",),
     "options": ("Round",),
     "results.result": ("Result",),
     "solving": ("Interrupted", "screen", "solve"),
@@ -73,6 +79,8 @@ __all__ = [
     "RelaxedPoint",
     "Result",
     "Round",
+    "Schedule",
+    "ScheduleCertificate",
     "StrongOPFError",
     "Verification",
     "WorkerError",
@@ -80,6 +88,7 @@ __all__ = [
     "export_relaxation",
     "load",
     "run_batch",
+    "schedule",
     "screen",
     "solve",
     "verify",

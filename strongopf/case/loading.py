@@ -70,7 +70,7 @@ def _read_file(source: str, encoding: str | None) -> Case:
     name, extension, _ = split_name(path)
     if extension in _FOREIGN:
         raise CaseError(f"{source}: only {', '.join(READABLE)} files are read; {_FOREIGN[extension]}")
-    data = read_bytes(path, MAX_BYTES, CaseError)
+    data = library.preamble(path) + read_bytes(path, MAX_BYTES, CaseError)
     if not data or data.isspace():
         raise CaseError(f"{source}: is empty; copy or download it again")
     details: dict[str, Any] = {"source": source, "name": name}

@@ -12,6 +12,7 @@ from strongopf.network import FLOW_LIMITS, OBJECTIVES, Multipliers, Network, ine
 
 FORMAT = 1
 KIND = "strongopf certificate"
+SCHEDULE_KIND = "strongopf schedule certificate"
 #: A hundred times the certificate of a 70,000-bus grid.
 LARGEST_FILE = 2**30
 
@@ -82,6 +83,10 @@ class Certificate:
                 f"{source}: {cause}. Write a new one with `strongopf solve CASE --certificate FILE`"
             )
 
+        if isinstance(data, dict) and data.get("kind") == SCHEDULE_KIND:
+            raise CertificateError(
+                f"{source}: is for a schedule; give its periods too, with --periods FILE (periods= in Python)"
+            )
         if not isinstance(data, dict) or data.get("kind") != KIND:
             raise refuse("not a strongopf certificate")
         if type(data.get("format")) is not int or data["format"] != FORMAT:

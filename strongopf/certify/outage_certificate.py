@@ -74,12 +74,12 @@ class OutageCertificate:
         return f"<OutageCertificate: {len(self.outages)} linked, {len(self.unsolvable)} unsolvable>"
 
 
-def any_certificate(
-    given: Certificate | OutageCertificate | dict[str, Any] | PathLike,
-) -> Certificate | OutageCertificate:
+def any_certificate(given: Any) -> Certificate | OutageCertificate:
     """One of either kind, from itself, its dict or its file."""
     if isinstance(given, Certificate | OutageCertificate):
         return given
+    if hasattr(given, "to_dict"):  # that of a schedule, which is refused below
+        given = given.to_dict()
     data, source = (given, "certificate") if isinstance(given, dict) else (read_stored(given), str(given))
     for_outages = isinstance(data, dict) and data.get("kind") == KIND
     return (OutageCertificate if for_outages else Certificate).from_dict(data, source)

@@ -3,12 +3,12 @@
 import os
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from strongopf._support.files import PathLike
-from strongopf.case import Ignored, Source, load, wording
+from strongopf.case import Case, Ignored, Source, load, wording
 from strongopf.case.outages import Contingencies, list_outages
 from strongopf.certify.certificate import Certificate
 from strongopf.certify.outage_certificate import OutageCertificate, any_certificate
@@ -19,6 +19,9 @@ from strongopf.network import Multipliers, Network, build_network
 from strongopf.network.converters import hosts
 from strongopf.network.outages import Emergency
 from strongopf.network.shedding import FIRST_KEY
+
+if TYPE_CHECKING:
+    from strongopf.certify.schedule import ScheduleCertificate
 
 FORMAT = 1
 #: A certificate for this kind of limit is accepted unasked: it was once the default for every case.
@@ -37,6 +40,8 @@ class Verification:
     notes: tuple[str, ...] = ()
     shed_price: float | None = None  #: at which the verdict lets load be shed
     outages: OutageVerdict | None = None
+    periods: int | None = None  #: how many, if the verdict is about a schedule
+    minutes: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -47,6 +52,7 @@ class Verification:
             "objective": self.objective,
             "shed_price": self.shed_price,
             "outages": self.outages.to_dict() if self.outages else None,
+            **({} if self.periods is None else {"periods": self.periods, "minutes": self.minutes}),
             "ignored": [each.to_dict() for each in self.ignored],
             "notes": list(self.notes),
             "seconds": {"total": self.seconds},
@@ -55,13 +61,15 @@ class Verification:
 
 def verify(
     case: Source,
-    certificate: Certificate | OutageCertificate | dict[str, Any] | PathLike,
+    certificate: "Certificate | OutageCertificate | ScheduleCertificate | dict[str, Any] | PathLike",
     *,
     flow_limit: str | None = None,
     objective: str = "cost",
     shed_price: float | None = None,
     contingencies: Contingencies | None = None,
     redispatch: float | None = None,
+    periods: Any = None,
+    **terms: Any,
 ) -> Verification:
     """What the certificate proves about this case. No optimisation solver is used.
 
@@ -69,9 +77,16 @@ def verify(
     caller says which problem is meant, by `flow_limit`, `objective` and `shed_price`; the certificate is not
     asked. With no `flow_limit` it is the case's own kind, or apparent power if the certificate is for that.
     With `contingencies` and `redispatch`, as in `solve`, it is about the dispatches that survive outages.
+    For a schedule, give its `periods` and the `terms` that `schedule` got: `minutes`, `ramp`, `last_pg_mw`,
+    `keep_energy`, `decimal` and `encoding`.
     Raises `NoProofError` if it proves nothing, and `CertificateError` if it cannot be read.
     """
     began, case = time.monotonic(), load(case)
+    if periods is not None or any(value is not None and value is not False for value in terms.values()):
+        if contingencies is not None or redispatch is not None:
+            raise InputError("a schedule has no outages: give either periods or contingencies")
+        problem = {"flow_limit": flow_limit, "objective": objective, "shed_price": shed_price}
+        return _verify_schedule(case, certificate, periods, terms | problem, began)
     source = str(certificate) if isinstance(certificate, str | os.PathLike) else "certificate"
     whole = any_certificate(certificate)
     certificate = whole if isinstance(whole, Certificate) else whole.linked.copies[0]
@@ -137,6 +152,26 @@ def verify(
     seconds = time.monotonic() - began
     return Verification(
         status, bound, seconds, flow_limit, objective, case.ignored, tuple(notes), network.shed_price, outages
+    )
+
+
+def _verify_schedule(
+    case: Case, certificate: Any, periods: Any, terms: dict[str, Any], began: float
+) -> Verification:
+    from strongopf.certify.schedule import schedule_bound
+    from strongopf.network.chain import Chain, Terms
+
+    given = Terms(**terms)
+    if periods is None:
+        raise InputError("the terms of a schedule need its periods: add --periods FILE (periods= in Python)")
+    chain = Chain(case, periods, given)
+    bound, notes = schedule_bound(chain, certificate)
+    status, network = "bounded" if bound < np.inf else "infeasible", chain.copies[0]
+    if status == "infeasible" and (doubt := wording.doubt(case.ignored)):
+        status, bound, notes = "unknown", -np.inf, (*notes, doubt)
+    problem = network.flow_limit, network.objective, case.ignored, notes, network.shed_price, None
+    return Verification(
+        status, bound, time.monotonic() - began, *problem, len(chain.names), float(chain.minutes)
     )
 
 

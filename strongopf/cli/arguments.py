@@ -1,13 +1,14 @@
 """The arguments that several commands share."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from strongopf.case import Case
     from strongopf.case.outages import Outage
 
 CASE_HELP = "a case file, `demo`, or a name from `strongopf cases`"
+PERIODS_HELP = "a row for each period, as in a file of scenarios; or `demo_day`"
 
 
 def add_problem(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +65,32 @@ def load_outages(case: "Case", arguments: argparse.Namespace) -> "list[Outage] |
 
     with on_warning(lambda text: complain(f"warning: {text}")):
         return list_outages(case, arguments.contingencies, arguments.outage_encoding)
+
+
+def add_schedule(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a schedule").add_argument
+    add("--minutes", type=float, metavar="M", help="the length of a period (default: the case's, or 60)")
+    add(
+        "--ramp",
+        type=float,
+        metavar="PERCENT",
+        help="of its range, by which a generator may move between periods",
+    )
+    add("--from-pg", action="store_true", help="ramp into the first period from the case's own outputs, PG")
+    add("--keep-energy", action="store_true", help="each store must end no emptier than it began")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark in the file of periods")
+    add("--csv-encoding", metavar="ENCODING", help="of that file, if neither Unicode nor Windows-1252")
+
+
+def schedule_terms(arguments: argparse.Namespace, case: "Case") -> dict[str, Any]:
+    """The flags of `add_schedule`, as arguments of `schedule` and `verify`."""
+    from strongopf.case.columns import PG
+
+    same = {name: getattr(arguments, name) for name in ("minutes", "ramp", "keep_energy", "decimal")}
+    return same | {
+        "encoding": arguments.csv_encoding,
+        "last_pg_mw": case.gen[:, PG] if arguments.from_pg else None,
+    }
 
 
 def load_case(source: str, arguments: argparse.Namespace) -> "Case":

@@ -17,6 +17,7 @@ from strongopf.errors import NoProofError, StrongOPFError, WorkerError
 #: Each is a module of this package.
 COMMANDS = (
     "solve",
+    "schedule",
     "verify",
     "screen",
     "batch",

@@ -2,11 +2,12 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TextIO
 
 from strongopf._support.files import PathLike, check_writable
+from strongopf.cli.terminal import Line, on_warning
 from strongopf.errors import OutputError
 
 STANDARD_OUTPUT = "/dev/stdout"
@@ -30,6 +31,30 @@ def check_outputs(outputs: Mapping[str, str | None], case: str, inputs: Iterable
             name = "standard output" if path == STANDARD_OUTPUT else path
             raise OutputError(f"{name}: {taken[identity]}; give {flag} another name")
         taken[identity] = f"is already the output of {flag}"
+
+
+def write_outputs(
+    outputs: Mapping[str, str | None], writers: Mapping[str, Callable[[str], object] | None]
+) -> tuple[list[Line], OutputError | None]:
+    """Lines for the summary, and the first failure. A flag whose writer is None has nothing to write.
+
+    Files come first, since a closed pipe ends the program; and one that fails does not cost the others.
+    """
+    wanted = [(flag, path) for flag, path in outputs.items() if path is not None]
+    written: list[Line] = []
+    failure = None
+    for flag, path in sorted(wanted, key=lambda output: output[1] == STANDARD_OUTPUT):
+        if (write := writers[flag]) is None:
+            written.append(Line("skipped", f"{flag} {path}: there is nothing to write", "yellow"))
+            continue
+        try:
+            with on_warning(lambda text: written.append(Line("note", text))):  # such as a renumbered bus
+                write(path)
+            if path != STANDARD_OUTPUT:
+                written.append(Line("wrote", path))
+        except OutputError as error:
+            failure = failure or error
+    return written, failure
 
 
 def summary_stream(outputs: Iterable[str | None]) -> TextIO:

@@ -6,12 +6,13 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
+from functools import partial
 from typing import TYPE_CHECKING
 
 from strongopf.cli import exits
 from strongopf.cli.arguments import CASE_HELP, add_outages, add_problem, add_shedding, load_case, load_outages
-from strongopf.cli.outputs import STANDARD_OUTPUT, check_outputs, destination, summary_stream
-from strongopf.cli.terminal import Line, on_warning, show
+from strongopf.cli.outputs import check_outputs, destination, summary_stream, write_outputs
+from strongopf.cli.terminal import show
 from strongopf.errors import OutputError
 
 if TYPE_CHECKING:
@@ -88,22 +89,17 @@ def deliver(result: "Result", outputs: dict[str, str | None]) -> int:
     """Write the files and the summary, and return the exit code."""
     from strongopf.cli.summary import summarise
 
-    # Files come first, since a closed pipe ends the program; and one that fails does not cost the others.
-    wanted = [(flag, path) for flag, path in outputs.items() if path is not None]
-    written: list[Line] = []
-    failures = []
-    for flag, path in sorted(wanted, key=lambda output: output[1] == STANDARD_OUTPUT):
-        try:
-            with on_warning(lambda text: written.append(Line("note", text))):  # such as a renumbered bus
-                if not _write(result, flag, path):
-                    written.append(Line("skipped", f"{flag} {path}: there is nothing to write", "yellow"))
-                elif path != STANDARD_OUTPUT:
-                    written.append(Line("wrote", path))
-        except OutputError as error:
-            failures.append(error)
+    writers = {
+        "--certificate": result.certificate.save if result.certificate else None,
+        "--out": None if result.upper_bound is None else partial(_save_solved, result),
+        "--json": result.save,
+        "--csv": result.save_contingencies,
+        "--report": result.report,
+    }
+    written, failure = write_outputs(outputs, writers)
     show([*summarise(result), *written], summary_stream(outputs.values()))
-    if failures:
-        raise failures[0]
+    if failure:
+        raise failure
     if result.stopped == "interrupt":
         return exits.INTERRUPTED
     undecided = any(each.status == "undecided" for each in result.contingencies or ())
@@ -145,21 +141,7 @@ def solved(
     return replace(result, seconds=result.seconds | reading)
 
 
-def _write(result: "Result", flag: str, path: str) -> bool:
-    """False if the result does not hold what the flag asks for."""
+def _save_solved(result: "Result", path: str) -> None:
     from strongopf.case import save
 
-    match flag:
-        case "--json":
-            result.save(path)
-        case "--certificate" if result.certificate is not None:
-            result.certificate.save(path)
-        case "--out" if result.upper_bound is not None:
-            save(result.solved_case(), path, objective=result.upper_bound)
-        case "--csv":
-            result.save_contingencies(path)
-        case "--report":
-            result.report(path)
-        case _:
-            return False
-    return True
+    save(result.solved_case(), path, objective=result.upper_bound)

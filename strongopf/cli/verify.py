@@ -4,7 +4,17 @@ import argparse
 
 from strongopf._support.files import write_atomically
 from strongopf.cli import exits
-from strongopf.cli.arguments import CASE_HELP, add_outages, add_problem, add_shedding, load_case, load_outages
+from strongopf.cli.arguments import (
+    CASE_HELP,
+    PERIODS_HELP,
+    add_outages,
+    add_problem,
+    add_schedule,
+    add_shedding,
+    load_case,
+    load_outages,
+    schedule_terms,
+)
 from strongopf.cli.outputs import check_outputs, destination, summary_stream
 from strongopf.cli.terminal import Line, show
 
@@ -18,6 +28,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help=CASE_HELP)
     parser.add_argument("certificate", metavar="CERTIFICATE", help="from `strongopf solve --certificate`")
     parser.add_argument("--json", type=destination, metavar="FILE", help="the verdict; - for standard output")
+    parser.add_argument("--periods", metavar="PERIODS.csv", help=f"for a schedule: {PERIODS_HELP}")
+    add_schedule(parser)
     add_problem(parser)
     add_shedding(parser)
     add_outages(parser, checks=False)
@@ -35,7 +47,7 @@ def execute(arguments: argparse.Namespace) -> int:
     check_outputs(
         {"--json": arguments.json},
         arguments.case,
-        filter(None, [arguments.certificate, arguments.contingencies]),
+        filter(None, [arguments.certificate, arguments.contingencies, arguments.periods]),
     )
     case = load_case(arguments.case, arguments)
     verdict = verify(
@@ -46,6 +58,8 @@ def execute(arguments: argparse.Namespace) -> int:
         shed_price=arguments.shed_price,
         contingencies=load_outages(case, arguments),
         redispatch=arguments.redispatch,
+        periods=arguments.periods,
+        **schedule_terms(arguments, case),
     )
     if arguments.json is not None:
         write_atomically(arguments.json, json.dumps(verdict.to_dict()) + "\n")
@@ -58,6 +72,10 @@ def execute(arguments: argparse.Namespace) -> int:
         (text, style), bound = STATUSES[verdict.status], []
         if verdict.status == "unknown":
             text = "unknown: the certificate shows only that the modelled part has no dispatch"
+    if verdict.periods is not None:
+        lines.append(Line("periods", f"{verdict.periods:,} of {verdict.minutes:g} minutes"))
+        text = text.replace("dispatch", "schedule")
+        bound = [line._replace(text=line.text.replace(" MW", " MWh")) for line in bound]
     if verdict.flow_limit != case.flow_limit:
         text += f", if ratings limit {RATINGS[verdict.flow_limit]}"
     if verdict.shed_price is not None:

@@ -80,7 +80,7 @@ def _settles(attempt: Run, plain: Network, run: Run) -> bool:
         coupling[:shared] = attempt.proof.multipliers["coupling"][:shared]  # cost segments come last
         run.offer_multipliers(attempt.proof.multipliers | {"coupling": coupling}, ray=True)
     if run.lower_bound < np.inf and attempt.dispatch:
-        run.note(f"a dispatch exists if {_rounded(attempt.dispatch.cost, up=True)} MW of load is shed")
+        run.note(f"a dispatch exists if {rounded_mw(attempt.dispatch.cost, up=True)} MW of load is shed")
     return run.lower_bound == np.inf
 
 
@@ -94,7 +94,7 @@ def _behind_shortage(case: Case, plain: Network, run: Run) -> tuple[str, list[It
     attempt = _solve(with_shedding(ample).network, run, dispatch=False)
     if not 0 < attempt.lower_bound < np.inf or not (items := _limits(case, ample, attempt, in_mw=True)):
         return "", []
-    return f" With no PMAX at all, {_rounded(attempt.lower_bound, up=False)} MW must still be shed.", items
+    return f" With no PMAX at all, {rounded_mw(attempt.lower_bound, up=False)} MW must still be shed.", items
 
 
 def _limits(case: Case, network: Network, attempt: Run, in_mw: bool) -> list[Item]:
@@ -142,16 +142,16 @@ def _summary(network: Network, least: float | None, enough: float | None, helps:
     if least is None and enough is None:
         return "The amount of load that must be shed was not found."
     proved = (
-        f"At least {_rounded(least, up=False)} MW of the {total} MW of load must be shed" if least else ""
+        f"At least {rounded_mw(least, up=False)} MW of the {total} MW of load must be shed" if least else ""
     )
     if enough is None:
         return f"{proved}. It is not known whether that is enough."
     if least is None:
-        return f"Shedding {_rounded(enough, up=True)} MW of the {total} MW of load is enough."
-    return f"{proved}, and {_rounded(enough, up=True)} MW is enough."
+        return f"Shedding {rounded_mw(enough, up=True)} MW of the {total} MW of load is enough."
+    return f"{proved}, and {rounded_mw(enough, up=True)} MW is enough."
 
 
-def _rounded(mw: float, up: bool) -> str:
+def rounded_mw(mw: float, up: bool) -> str:
     """To four digits, in the direction that keeps the claim true."""
     step = 10.0 ** min(math.floor(math.log10(max(mw, 1e-6))) - 3, 0)
     return amount(step * (math.ceil if up else math.floor)(mw / step))

@@ -35,6 +35,11 @@ if TYPE_CHECKING:
     from strongopf.operation.outages.securing import Experience
     from strongopf.operation.outages.verdicts import Request
 
+if TYPE_CHECKING:
+    from strongopf.case.periods import Periods
+    from strongopf.operation.schedules.result import Schedule
+    from strongopf.operation.schedules.window import Window
+
 #: How far the gap may grow, in percentage points, before the certificate is renewed.
 GAP_GROWTH = 0.02
 #: A warm start that needs as many iterations as a cold one has gone astray.
@@ -139,6 +144,7 @@ class Dispatcher:
             self._request = verdicts.Request.of(self.case, contingencies, redispatch, scheduler)
         elif redispatch is not None or scheduler is not None:
             raise InputError("redispatch and scheduler are about outages: give contingencies too")
+        self._window: Window | None = None
 
     def solve(
         self,
@@ -171,6 +177,34 @@ class Dispatcher:
         self._memory = step.memory_after(run)
         return result
 
+    def look_ahead(
+        self,
+        periods: "Periods",
+        *,
+        last_pg_mw: ArrayLike | None = None,
+        energy_mwh: ArrayLike | None = None,
+        keep_energy: bool = False,
+        time_limit: float | None = None,
+    ) -> "Schedule":
+        """A schedule of the next periods, started from the last one moved forward. See `strongopf.schedule`.
+
+        `last_pg_mw` and `energy_mwh` are the outputs and the stored energy before the first period.
+        """
+        from strongopf.network.chain import Chain, Terms
+        from strongopf.operation.schedules.window import look_ahead
+
+        if self._request is not None:
+            raise InputError(
+                "a schedule has no outages: use a Dispatcher without contingencies to look ahead"
+            )
+        began, network = time.monotonic(), self._network
+        options = self._options if time_limit is None else replace(self._options, time_limit=time_limit)
+        problem = network.flow_limit, network.objective, network.shed_price
+        case = changed_case(self.case, {"energy_mwh": energy_mwh})
+        chain = Chain(case, periods, Terms(self.minutes, self.ramp, last_pg_mw, keep_energy, *problem))
+        result, self._window = look_ahead(chain, self._window, options, self.gap_growth, began)
+        return result
+
     def bound(self, *, last_pg_mw: ArrayLike | None = None, **changes: Unpack[Changes]) -> float:
         """A proved lower bound on the cost with these `Changes`, from a kept certificate and no solver.
 
@@ -187,7 +221,7 @@ class Dispatcher:
 
     def reset(self) -> None:
         """Forget every earlier step, so that the next is solved cold."""
-        self._memory = _Memory()
+        self._memory, self._window = _Memory(), None
 
     def _changed(self, changes: Changes, last_pg_mw: ArrayLike | None) -> tuple[Case, list[str]]:
         case = changed_case(self.case, changes)

@@ -23,7 +23,7 @@ FEWEST_BOUNDS = 3
 BRIEF = 0.03
 
 
-class _Plot:
+class Plot:
     """`slots` items side by side, against a vertical axis that encloses `values`."""
 
     def __init__(self, slots: int, values: Floats, unit: str, width: int = WIDTH, typical: float = 0) -> None:
@@ -93,7 +93,7 @@ def closing_chart(subject: Subject) -> Html:
     if len(np.unique(lower[~np.isnan(lower)])) < FEWEST_BOUNDS:
         return Html()
     known = np.concatenate([lower[~np.isnan(lower)], upper[~np.isnan(upper)]])
-    plot = _Plot(len(rounds), known, units.total)
+    plot = Plot(len(rounds), known, units.total)
     both = ~np.isnan(lower + upper)
     plot.ranges(np.where(both, lower, known[0]), np.where(both, upper, known[0]), 0.5)
     keys = []
@@ -138,7 +138,7 @@ def voltage_chart(subject: Subject) -> Html:
     vm, low, high = vm[order], buses.vmin[order], buses.vmax[order]
     # A few wide limits are cut off, or they would flatten the rest.
     limits = np.clip([np.percentile(low, 5), np.percentile(high, 95)], 0.7, 1.3)
-    plot = _Plot(len(vm), np.concatenate([vm, limits]), "p.u.", 2 * WIDTH + 32)
+    plot = Plot(len(vm), np.concatenate([vm, limits]), "p.u.", 2 * WIDTH + 32)
     plot.ranges(low, high, 1)
     caption = _mark(plot, vm, low, high, at_limit(vm, low) | at_limit(vm, high), np.zeros(len(vm), bool))
     plot.name_slots([subject.ids[bus] for bus in order], count(len(vm), "bus", "buses"))
@@ -163,9 +163,9 @@ def generator_chart(subject: Subject, reactive: bool) -> Html:
     sizes = np.maximum(np.abs(low), np.abs(high)).clip(max=reach)
     typical = float(np.median(sizes[sizes > 0])) if sizes.any() else reach
     if sizes.max() > SPREAD * typical:
-        plot = _Plot(len(gens), shown, f"{unit}, on a logarithmic scale away from 0", typical=typical)
+        plot = Plot(len(gens), shown, f"{unit}, on a logarithmic scale away from 0", typical=typical)
     else:
-        plot = _Plot(len(gens), shown, unit)
+        plot = Plot(len(gens), shown, unit)
     plot.ranges(low, high, 0.7)
     caption = _mark(plot, output, low, high, held & ~fixed, fixed)
     names = [subject.name("gen", gen).replace("generator ", "gen ") for gen in order.tolist()]
@@ -173,7 +173,7 @@ def generator_chart(subject: Subject, reactive: bool) -> Html:
     return plot.figure(f"Generators' {'reactive' if reactive else 'real'} power", caption)
 
 
-def _mark(plot: _Plot, values: Floats, low: Floats, high: Floats, held: Bools, fixed: Bools) -> Html:
+def _mark(plot: Plot, values: Floats, low: Floats, high: Floats, held: Bools, fixed: Bools) -> Html:
     """Draw the values, and return their legend."""
     keys = []
     for style, chosen, words in (

@@ -5,7 +5,7 @@ from hashlib import sha256
 from importlib.resources import files
 
 from strongopf import __version__
-from strongopf.case import wording
+from strongopf.case import Ignored, wording
 from strongopf.report.answer import Answer
 from strongopf.report.conflict_section import conflict_section
 from strongopf.report.cost_section import cost_section
@@ -29,21 +29,28 @@ def render(result: Answer) -> str:
     if result.shed_mw:
         later.insert(0, shedding_section)
     sections = [cost_section(subject), *(section(subject, drawing) for section in later)]
-    style, script = (
-        Html(files(__package__).joinpath(name).read_text("utf-8")) for name in ("style.css", "map.js")
-    )
-    # The browser itself then refuses to fetch anything, or to run any script but ours.
-    digest = b64encode(sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    parts = _header(subject), *sections, _footer(subject), drawing.data()
+    return document(f"{result.case.name}: {result.status}", *parts, script=_carried("map.js"))
+
+
+def document(title: str, *parts: Html, script: Html | None = None) -> str:
+    """A page with our style. The browser itself refuses to fetch anything, or to run any other script."""
+    policy = "default-src 'none'; style-src 'unsafe-inline'"
+    if script:
+        policy += f"; script-src 'sha256-{b64encode(sha256(script.encode()).digest()).decode()}'"
     head = tag(
         "head",
         Html('<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'),
         Html(f'<meta http-equiv="Content-Security-Policy" content="{policy}">'),
-        tag("title", f"{result.case.name}: {result.status}"),
-        tag("style", style),
+        tag("title", title),
+        tag("style", _carried("style.css")),
     )
-    body = tag("body", _header(subject), *sections, _footer(subject), drawing.data(), tag("script", script))
+    body = tag("body", *parts, tag("script", script) if script else "")
     return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _carried(name: str) -> Html:
+    return Html(files(__package__).joinpath(name).read_text("utf-8"))
 
 
 def _header(subject: Subject) -> Html:
@@ -52,20 +59,20 @@ def _header(subject: Subject) -> Html:
         "header",
         tag("h1", result.case.name, " ", tag(f"span.status.{result.status}", result.status)),
         tag("p", f"{wording.sizes(result.case)}. Method {result.method}, {result.seconds['total']:.2f} s."),
-        _left_out(result) if result.ignored else "",
+        left_out(result.ignored) if result.ignored else "",
     )
 
 
-def _left_out(result: Answer) -> Html:
+def left_out(ignored: tuple[Ignored, ...]) -> Html:
     effect = (
         "Some of it could carry power, so the whole network may have a dispatch that this page does not show,"
         " or a cheaper one."
-        if wording.doubt(result.ignored)
+        if wording.doubt(ignored)
         else ""
     )
     return tag(
         "div.warning",
-        tag("b", f"Not modelled: {wording.listed(result.ignored)}."),
+        tag("b", f"Not modelled: {wording.listed(ignored)}."),
         f" Every figure on this page is for the network without it. {effect}".rstrip(),
         id="ignored",
     )

@@ -10,7 +10,7 @@ from strongopf.case import Case, Ignored, Source
 from strongopf.certify.certificate import Certificate
 from strongopf.errors import InputError, MissingExtraError
 from strongopf.options import Round, gap_percent
-from strongopf.results.tables import PLACES, Table, solved_case
+from strongopf.results.tables import PLACES, Table, no_stores, solved_case
 
 if TYPE_CHECKING:
     from strongopf.certify.outage_certificate import OutageCertificate
@@ -51,7 +51,7 @@ class Result:
     shed_price: float | None = (
         None  #: per MWh, if load could be shed; `bus` then has `shed_mw` and `shed_mvar`
     )
-    storage: Table = field(default_factory=Table)
+    storage: Table = field(default_factory=no_stores)
     contingencies: "tuple[Contingency, ...] | None" = None  #: the fate of each outage, if any were given
     security: "Security | None" = None  #: and the verdict on them all
 
@@ -113,7 +113,7 @@ class Result:
             "contingencies": None
             if self.contingencies is None
             else [each.to_dict() for each in self.contingencies],
-            **{name: _plain(getattr(self, name)) for name in TABLES},
+            **{name: plain_table(getattr(self, name)) for name in TABLES},
         }
 
     def to_json(self) -> str:
@@ -177,7 +177,7 @@ class Result:
         return frames | {"rounds": rounds.astype(dict.fromkeys(columns[1:4], float))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"storage": Table(), **state})  # which a pickle of release 0.1 lacks
+        self.__dict__.update({"storage": no_stores(), **state})  # which a pickle of release 0.1 lacks
 
     def __repr__(self) -> str:
         from strongopf._support import number_text
@@ -196,6 +196,6 @@ class Result:
         return f"<Result of {self.method} on {self.case.name}: {summary}>"
 
 
-def _plain(table: Table) -> dict[str, list[Any]]:
+def plain_table(table: Table) -> dict[str, list[Any]]:
     """NaN, the one value that differs from itself, becomes None."""
     return {name: np.where(column != column, None, column).tolist() for name, column in table.items()}  # type: ignore[call-overload]

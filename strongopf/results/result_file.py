@@ -15,7 +15,7 @@ from strongopf.conflict import Conflict, Item, security
 from strongopf.errors import InputError
 from strongopf.network import FLOW_LIMITS, OBJECTIVES
 from strongopf.options import Round
-from strongopf.results.tables import COLUMNS, PLACES, SHED, Table, blank_table
+from strongopf.results.tables import COLUMNS, PLACES, SHED, Table, blank_table, no_stores
 
 Value = TypeVar("Value")
 
@@ -29,46 +29,25 @@ def read_fields(
     path: PathLike, case: Source | None, certificate: Certificate | OutageCertificate | PathLike | None
 ) -> dict[str, Any]:
     """The arguments of `Result`. Keys that it does not know are passed over."""
-    stored = _Object(_parse(path), f"{path}: ")
-    shed_price = stored.figure("shed_price") if "shed_price" in stored.data else None
+    stored = Stored(_parse(path), f"{path}: ")
+    fields = read_run(stored)
     tables = {
-        name: _table(stored.object(name), name, shed_price is not None)
+        name: read_table(stored.object(name), name, fields["shed_price"] is not None)
         for name in COLUMNS
         if name != "storage" or name in stored.data
     }
-    seconds, iterations = stored.object("seconds"), stored.object("iterations")
-    # Format 1 has gained keys, so a file may lack `zero_tolerance`, `ignored`, `shed_price` and more.
-    zero_tolerance = stored.number("zero_tolerance") if "zero_tolerance" in stored.data else 0.0
-    fields: dict[str, Any] = {
-        "status": stored.choice("status", STATUSES),
+    fields |= {
         "method": stored.get("method", str),
-        "flow_limit": stored.choice("flow_limit", FLOW_LIMITS),
-        "objective": stored.choice("objective", OBJECTIVES),
-        **{
-            key: stored.figure(key)
-            for key in ("upper_bound", "lower_bound", "certified_bound", "max_violation")
-        },
-        "stopped": stored.optional("stopped", str),
-        "seconds": {key: seconds.number(key) for key in ("total", *seconds.data)},
-        "iterations": {key: iterations.get(key, int) for key in iterations.data},
-        "rounds": stored.each("rounds", lambda each: _round(each, zero_tolerance)),
-        "notes": tuple(stored.items("notes", str)),
+        "certified_bound": stored.figure("certified_bound"),
         "conflict": None if stored.data.get("conflict") is None else _conflict(stored.object("conflict")),
-        "zero_tolerance": zero_tolerance,
-        "shed_price": shed_price,
-        "ignored": stored.each("ignored", _ignored) if "ignored" in stored.data else (),
     }
     if case is None:
         fields["case"] = AbsentCase(stored.get("case", str), str(path))
     else:
         fields["case"] = case = load(case)
-        _check_fit(path, case, tables)
+        check_fit(path, case, tables)
     if "storage" not in tables:
-        tables["storage"] = (
-            blank_table(case, "storage")
-            if case
-            else Table(dict.fromkeys((*PLACES["storage"], *COLUMNS["storage"]), np.zeros(0)))
-        )
+        tables["storage"] = blank_table(case, "storage") if case else no_stores()
     if stored.data.get("security") is not None:
         fields["security"] = _security(stored.object("security"))
         fields["contingencies"] = stored.each("contingencies", _contingency)
@@ -77,24 +56,47 @@ def read_fields(
     return fields | tables | {"certificate": certificate}
 
 
+def read_run(stored: "Stored") -> dict[str, Any]:
+    """The fields that a result and a schedule share."""
+    seconds, iterations = stored.object("seconds"), stored.object("iterations")
+    # Format 1 has gained keys, so a file may lack `zero_tolerance`, `ignored`, `shed_price` and `storage`.
+    zero_tolerance = stored.number("zero_tolerance") if "zero_tolerance" in stored.data else 0.0
+    return {
+        "status": stored.choice("status", STATUSES),
+        "flow_limit": stored.choice("flow_limit", FLOW_LIMITS),
+        "objective": stored.choice("objective", OBJECTIVES),
+        **{key: stored.figure(key) for key in ("upper_bound", "lower_bound", "max_violation")},
+        "stopped": stored.optional("stopped", str),
+        "seconds": {key: seconds.number(key) for key in ("total", *seconds.data)},
+        "iterations": {key: iterations.get(key, int) for key in iterations.data},
+        "rounds": stored.each("rounds", lambda each: _round(each, zero_tolerance)),
+        "notes": tuple(stored.items("notes", str)),
+        "zero_tolerance": zero_tolerance,
+        "shed_price": stored.figure("shed_price") if "shed_price" in stored.data else None,
+        "ignored": stored.each("ignored", _ignored) if "ignored" in stored.data else (),
+    }
+
+
 class AbsentCase:
     """Stands for the case of a result that was loaded without it. The file holds only its name."""
 
     bus_names = None
 
-    def __init__(self, name: str, source: str) -> None:
-        self.name, self.source = name, source
+    def __init__(self, name: str, source: str, loader: str = "Result") -> None:
+        self.name, self.source, self.loader = name, source, loader
 
     def __getattr__(self, attribute: str) -> NoReturn:
         if attribute.startswith("_"):  # as pickle and notebooks ask
             raise AttributeError(attribute)
-        raise InputError(f"{self.source}: a result file does not hold its case; use Result.load(path, case)")
+        raise InputError(
+            f"{self.source}: a result file does not hold its case; use {self.loader}.load(path, case)"
+        )
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: not loaded>"
 
 
-class _Object:
+class Stored:
     """A JSON object whose values are checked as they are taken. `place` begins each message."""
 
     def __init__(self, data: dict[str, Any], place: str) -> None:
@@ -138,12 +140,12 @@ class _Object:
             raise self.refuse(key, "a list of numbers")
         return [math.nan if each is None else float(each) for each in values]
 
-    def object(self, key: str) -> "_Object":
-        return _Object(self.get(key, dict), f"{self.place}{key}.")
+    def object(self, key: str) -> "Stored":
+        return Stored(self.get(key, dict), f"{self.place}{key}.")
 
-    def each(self, key: str, read: Callable[["_Object"], Value]) -> tuple[Value, ...]:
+    def each(self, key: str, read: Callable[["Stored"], Value]) -> tuple[Value, ...]:
         entries = enumerate(self.items(key, dict))
-        return tuple(read(_Object(entry, f"{self.place}{key}[{k}].")) for k, entry in entries)
+        return tuple(read(Stored(entry, f"{self.place}{key}[{k}].")) for k, entry in entries)
 
 
 _WORDS: dict[type, str] = {
@@ -159,34 +161,40 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e308
 
 
-def _parse(path: PathLike) -> dict[str, Any]:
+def read_object(path: PathLike) -> Any:
     text, guessed = decode_text(read_bytes(path, LARGEST_FILE), str(path))
     if guessed:
         raise InputError(f"{path}: is not Unicode text, so names in it cannot be read; save it as UTF-8")
     try:
-        data = json.loads(text)
+        return json.loads(text)
     except json.JSONDecodeError as error:
         place = f"{path}:{error.lineno}:{error.colno}"
         raise InputError(f"{place}: not JSON ({error.msg}); the file is damaged or cut off") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: not a result: its nesting or its numbers are far too large") from None
+
+
+def _parse(path: PathLike) -> dict[str, Any]:
+    data = read_object(path)
+    if isinstance(data, dict) and "periods" in data:
+        raise InputError(f"{path}: is a schedule, not the result of one period; open it with Schedule.load")
     if not (isinstance(data, dict) and "method" in data and "format" in data):
         raise InputError(f"{path}: not a strongopf result; `strongopf solve CASE --json FILE` writes one")
-    if _Object(data, f"{path}: ").get("format", int) not in FORMATS:
+    if Stored(data, f"{path}: ").get("format", int) not in FORMATS:
         raise InputError(
             f"{path}: format {data['format']!r:.20} is not one that this release reads; upgrade it"
         )
     return data
 
 
-def _table(stored: _Object, name: str, shedding: bool = False) -> Table:
+def read_table(stored: Stored, name: str, shedding: bool = False, more: tuple[str, ...] = ()) -> Table:
     table = Table({key: np.array(stored.items(key, int), np.int64) for key in PLACES[name]})
     if "label" in stored.data:
         labels = stored.get("label", list)
         if not all(each is None or isinstance(each, str) for each in labels):
             raise stored.refuse("label", "a list of names")
         table["label"] = np.array(labels, object)
-    table.update({key: np.array(stored.figures(key), float) for key in COLUMNS[name]})
+    table.update({key: np.array(stored.figures(key), float) for key in (*COLUMNS[name], *more)})
     if shedding and name == "bus":
         table.update({key: np.array(stored.figures(key), float) for key in SHED})
     first = next(iter(table))
@@ -196,44 +204,44 @@ def _table(stored: _Object, name: str, shedding: bool = False) -> Table:
     return table
 
 
-def _round(stored: _Object, zero_tolerance: float) -> Round:
+def _round(stored: Stored, zero_tolerance: float) -> Round:
     bounds = stored.figure("lower_bound"), stored.figure("upper_bound")
     cuts, seconds = stored.get("cuts", int), stored.number("seconds")
     return Round(stored.get("stage", str), *bounds, cuts, seconds, zero_tolerance=zero_tolerance)
 
 
-def _ignored(stored: _Object) -> Ignored:
+def _ignored(stored: Stored) -> Ignored:
     return Ignored(stored.get("kind", str), stored.get("count", int), stored.get("carries_power", bool))
 
 
-def _conflict(stored: _Object) -> Conflict:
+def _conflict(stored: Stored) -> Conflict:
     shed = stored.object("shed_mw_by_bus")
     buses, amounts = shed.items("id", int), shed.figures("shed_mw")
     if len(buses) != len(amounts):
         raise shed.refuse("shed_mw", "as long as id")
     return Conflict(
         summary=stored.get("summary", str),
-        items=stored.each("items", _item),
+        items=stored.each("items", read_item),
         shed_mw_at_least=stored.figure("shed_mw_at_least"),
         shed_mw_enough=stored.figure("shed_mw_enough"),
         shedding_helps=stored.optional("shedding_helps", bool),
         shed_mw_by_bus=dict(zip(buses, amounts, strict=True)),
-        behind=stored.each("behind", _item) if "behind" in stored.data else (),
+        behind=stored.each("behind", read_item) if "behind" in stored.data else (),
     )
 
 
-def _item(stored: _Object) -> Item:
+def read_item(stored: Stored) -> Item:
     kind, place, sentence = (stored.get(key, str) for key in ("kind", "place", "sentence"))
     table, rows = stored.choice("table", COLUMNS), tuple(stored.items("rows", int))
     return Item(kind, place, sentence, stored.number("share"), table, rows)
 
 
-def _security(stored: _Object) -> security.Security:
+def _security(stored: Stored) -> security.Security:
     figures = (stored.figure(key) for key in ("redispatch", "plain_cost", "price"))
     return security.Security(stored.get("secure", bool), stored.get("screened", bool), *figures)
 
 
-def _contingency(stored: _Object) -> security.Contingency:
+def _contingency(stored: Stored) -> security.Contingency:
     return security.Contingency(
         name=stored.get("name", str),
         branches=tuple(stored.items("branches", int)),
@@ -244,11 +252,11 @@ def _contingency(stored: _Object) -> security.Contingency:
         redispatch_mw=None
         if stored.optional("redispatch_mw", list) is None
         else np.array(stored.figures("redispatch_mw")),
-        limits=stored.each("limits", _item),
+        limits=stored.each("limits", read_item),
     )
 
 
-def _check_fit(path: PathLike, case: Case, tables: dict[str, Table]) -> None:
+def check_fit(path: PathLike, case: Case, tables: dict[str, Table]) -> None:
     for name, table in tables.items():
         if not all(
             np.array_equal(table[key], getattr(case, name)[:, at]) for key, at in PLACES[name].items()

@@ -114,6 +114,11 @@ def tabulate(case: Case, network: Network, dispatch: Dispatch | None) -> dict[st
     return tables
 
 
+def no_stores() -> Table:
+    """The storage table of a result that was made before there was one."""
+    return Table(dict.fromkeys((*PLACES["storage"], *COLUMNS["storage"]), np.zeros(0)))
+
+
 def blank_table(case: Case, name: str) -> Table:
     """It says where each row is, and has NaN for every result."""
     source = getattr(case, name)

@@ -1,5 +1,6 @@
 """A bound for linked copies: each copy under the links' multipliers, and then better multipliers."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -29,20 +30,28 @@ BATCH = 4
 class _Task(NamedTuple):
     network: Network  #: a copy, with the links' charges
     dispatch: Dispatch
+    kept: Proof | None = None
+    enough: float = 0.0
 
 
-def bound_copies(run: LinkedRun, point: LinkedPoint) -> None:
+def bound_copies(
+    run: LinkedRun, point: LinkedPoint, kept: Sequence[Proof | None] = (), enough: float = 0.0
+) -> None:
     """Prove each copy as an ordinary case, with the links' multipliers at `point` in its costs.
 
+    A copy needs no new proof if the one `kept` for it leaves a gap of at most `enough` percent.
     If the run is stopped on the way, the copies that are left make do with a neighbour's multipliers.
     """
     tasks, proofs, jobs = _tasks(run, point), list[Proof | None](), run.options.jobs or 1
+    tasks[: len(kept)] = [
+        task._replace(kept=old, enough=enough) for task, old in zip(tasks, kept, strict=False)
+    ]
     try:
         if jobs == 1:
             for task in tasks:
                 with run.part(task.network, STAGE) as part:
                     try:
-                        _prove(part, task.dispatch)
+                        _prove(part, task)
                     finally:
                         proofs.append(part.proof)
         else:
@@ -89,11 +98,15 @@ def _tasks(run: LinkedRun, point: LinkedPoint) -> list[_Task]:
     return tasks
 
 
-def _prove(run: Run, dispatch: Dispatch) -> None:
-    controls = run.network.controls
+def _prove(run: Run, task: _Task) -> None:
+    controls, dispatch = run.network.controls, task.dispatch
     if not controls.polynomials.any():
         return
     run.offer_dispatch(dispatch)
+    if task.kept:
+        run.offer_proof(task.kept, task.kept.bound(run.network))
+        if run.gap_percent <= task.enough:
+            return
     prove_by_prices(run, dispatch)
     if not run.closed and (not relax(run, dispatch) or run.network.buses.share_references):
         finish(run, dispatch, settled=False)
@@ -102,18 +115,18 @@ def _prove(run: Run, dispatch: Dispatch) -> None:
 def _prove_apart(shared: tuple[Options, float], task: _Task) -> tuple[Proof | None, int]:
     run = Run(task.network, *shared)
     with suppress(Finished), run.resources:
-        _prove(run, task.dispatch)
+        _prove(run, task)
     return run.proof, run.iterations.get("semidefinite", 0)
 
 
 def _filled(tasks: list[_Task], proofs: list[Proof | None]) -> list[Proof]:
     filled, last = [], None
-    for k, (network, _) in enumerate(tasks):
+    for k, (network, _, kept, _) in enumerate(tasks):
         if k < len(proofs) and (proof := proofs[k]):
             last = proof, network
             filled.append(proof)
             continue
-        choices = [prove(network, {})]
+        choices = [kept or prove(network, {})]
         if last and (carried := carry_proof(*last, network)):
             choices.append(carried)
         filled.append(max(choices, key=lambda proof: proof.bound(network)))

@@ -46,10 +46,7 @@ class Stack:
                 *((len(p.buses), len(p.branches), len(p.controls.rhs)) for p in self.parts), strict=True
             )
         )
-        kinds = [
-            np.searchsorted([p.controls.units, 2 * p.controls.units], np.arange(len(p.controls)), "right")
-            for p in self.parts
-        ]
+        kinds = [_kinds(part.controls) for part in self.parts]
         self._order = np.argsort(np.concatenate(kinds), kind="stable")
         #: For each copy here, the place of each of its controls.
         self.places = np.split(np.argsort(self._order), np.cumsum(list(map(len, kinds)))[:-1])
@@ -96,7 +93,13 @@ class Stack:
         higher = [spread([c.higher[k] if k < len(c.higher) else 0 * c.linear for c in own]) for k in degrees]
         rhs = np.where(links.lower < links.upper, 0, links.lower)[self.rows]
         return Controls(
-            gen_rows=np.arange(sum(c.units for c in own)),
+            gen_rows=np.arange(sum(c.shedding.start for c in own)),
+            shed_rows=np.concatenate(
+                [
+                    part.controls.balance[part.controls.shedding] + bus
+                    for part, bus in zip(self.parts, self._bus, strict=False)
+                ]
+            ),
             dcline_rows=np.zeros(0, np.int64),
             balance=spread(balances, -1),
             lower=spread(
@@ -216,6 +219,12 @@ class Stack:
             }
             for at, k in enumerate(self.copies)
         }, prices
+
+
+def _kinds(controls: Controls) -> Ints:
+    """For each control, the part of the stack's that it joins. Units that shed load stay last."""
+    units, first = controls.units, controls.shedding.start
+    return np.searchsorted([first, units, units + first, 2 * units], np.arange(len(controls)), "right")
 
 
 def _end_to_end(parts: Sequence[Any]) -> dict[str, Any]:

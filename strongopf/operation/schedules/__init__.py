@@ -1,0 +1,1 @@
+"""Many periods of one case, under ramp limits and with stored energy: the schedule and its proof."""

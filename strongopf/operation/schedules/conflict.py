@@ -1,0 +1,199 @@
+"""Explain a schedule that cannot be met.
+
+If one period has no dispatch even alone, its conflict is the ordinary one. Otherwise the least shedding
+over all periods is solved for, and its multipliers rest on the ramps and stores that bind. Where no
+shedding helps, those of the proof take their place.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from strongopf._support.arrays import Floats, Ints
+from strongopf.case import columns as col
+from strongopf.case import wording
+from strongopf.conflict.explain import STAGE, explain, rounded_mw
+from strongopf.conflict.ranking import LEAST_SHARE, MOST_NAMED, amount
+from strongopf.methods.run import Finished, Run
+from strongopf.network.chain import RAMP, Chain, unkeyed
+from strongopf.network.equations import FEASIBILITY_TOLERANCE
+from strongopf.network.links import Linked, without_costs
+from strongopf.network.shedding import shed_power, with_shedding
+from strongopf.operation.linked import LinkedRun, bound_copies, bound_together, seek
+from strongopf.operation.schedules.contents import ScheduleConflict, TimedItem
+from strongopf.operation.warm_start import carry_multipliers
+from strongopf.options import Round
+
+#: A multiplier under this share of the largest is only a solver's residue.
+NOISE = 0.02
+#: A ramp limit of 0 is weighed as if it were this, per unit.
+SMALLEST_RAMP = 0.01
+
+
+def explain_schedule(chain: Chain, run: LinkedRun) -> ScheduleConflict | None:
+    """None unless the schedule is proved infeasible, by the run or by the shedding problem."""
+    proof = run.linked_proof if run.lower_bound == np.inf else None
+    if proof and not proof.prices.any():
+        sizes = [
+            np.abs(each.multipliers["p"]).sum() + np.abs(each.multipliers["q"]).sum() for each in proof.copies
+        ]
+        return _of_one_period(chain, run, int(np.argmax(sizes)))
+    attempt = None if chain.terms.shed_price or run.stopped else _least_shedding(chain, run)
+    base = chain.case.base_mva * chain.hours
+    least = attempt.lower_bound * base if attempt and 0 < attempt.lower_bound < np.inf else None
+    enough = attempt.dispatch.cost * base if attempt and attempt.dispatch else None
+    if run.lower_bound < np.inf or run.linked_proof is None:
+        if enough:
+            run.note(f"a schedule exists if {rounded_mw(enough, up=True)} MWh of load is shed")
+        return None
+
+    point = attempt.point if attempt else None
+    items = _limits(chain, (point or run.linked_proof).prices)
+    if attempt and point:
+        pairs = zip(attempt.linked.copies, point.copies, strict=True)
+        items += _loads(chain, np.array([shed_power(copy, each.y).real.sum() for copy, each in pairs]))
+    named = {name for item in items for name in item.periods}
+    periods = tuple(name for name in chain.names if name in named)
+    summary = f"The conflict is in {_listed('period', periods)}." if periods else "The periods conflict."
+    if least:
+        summary += f" At least {rounded_mw(least, up=False)} MWh of load must be shed."
+    if enough:
+        summary += f" Shedding {rounded_mw(enough, up=True)} MWh is enough."
+    if chain.terms.shed_price or (attempt and attempt.lower_bound == np.inf):
+        summary += " Shedding load cannot help."
+    return ScheduleConflict(summary, periods, tuple(items), least, enough)
+
+
+def _quiet(run: Run, news: Round) -> object:
+    """The callback hears of the stage, but no figures: these are not costs."""
+    callback = run.options.callback
+    return callback is not None and callback(Round(STAGE, None, None, 0, news.seconds, finished=False))
+
+
+def _of_one_period(chain: Chain, run: LinkedRun, t: int) -> ScheduleConflict:
+    assert run.linked_proof is not None
+    name, alone = chain.names[t], Run(chain.copies[t], run.options, run.began)
+    alone.offer_proof(run.linked_proof.copies[t], np.inf)
+    alone.stopped = run.stopped
+    conflict = explain(chain.cases[t], alone)
+    run.stopped = alone.stopped
+    assert conflict is not None
+    items = tuple(TimedItem(**vars(item), periods=(name,)) for item in conflict.items)
+    summary = f"Period {name} has no dispatch even alone; later periods were not tried. {conflict.summary}"
+    least = conflict.shed_mw_at_least
+    return ScheduleConflict(summary, (name,), items, least and least * chain.hours)
+
+
+def _least_shedding(chain: Chain, run: LinkedRun) -> LinkedRun:
+    """Its cost is the load shed, per unit. Near the edge of feasibility, its proof is the stronger one."""
+    price = 1 / chain.case.base_mva
+    copies = [
+        with_shedding(replace(without_costs(each), objective="cost"), price).ordered_like(each)
+        for each in chain.copies
+    ]
+    options = replace(run.options, callback=lambda news: _quiet(run, news))
+    attempt = LinkedRun(Linked(copies, chain.linked.links), options, run.began)
+    with suppress(Finished), attempt.resources:
+        if (point := seek(attempt)) is not None:
+            bound_copies(attempt, point)
+            if run.lower_bound < np.inf and attempt.lower_bound <= 0 and point.prices.any():
+                bound_together(attempt, point)
+    attempt.finish()
+    run.stopped = attempt.stopped
+    if run.lower_bound < np.inf and attempt.linked_proof and attempt.certified_bound > 0:
+        moved = zip(attempt.linked_proof.copies, copies, chain.copies, strict=True)
+        parts = {
+            k: carry_multipliers(proof.multipliers, old, new) for k, (proof, old, new) in enumerate(moved)
+        }
+        run.offer_parts(parts, attempt.linked_proof.prices, ray=True)
+    return attempt
+
+
+def _limits(chain: Chain, prices: Floats) -> list[TimedItem]:
+    """The heaviest, in the order of time."""
+    found = [*_ramps(chain, prices), *_stores(chain, prices)]
+    total = sum(item.share for item in found)
+    heaviest = sorted(found, key=lambda item: -item.share)[: 2 * MOST_NAMED]
+    kept = [
+        replace(item, share=item.share / total)
+        for item in heaviest
+        if item.share >= LEAST_SHARE * heaviest[0].share
+    ]
+    order = {name: t for t, name in enumerate(chain.names)}
+    return sorted(kept, key=lambda item: order[item.periods[-1]])
+
+
+def _ramps(chain: Chain, prices: Floats) -> Iterator[TimedItem]:
+    """An item for each step between periods and each direction."""
+    case, names, (kind, period, row) = chain.case, chain.names, unkeyed(chain.linked.links.keys)
+    counted = (kind == RAMP) & (np.abs(prices) > NOISE * np.abs(prices[kind == RAMP]).max(initial=0))
+    for t in np.unique(period[counted]).tolist():
+        for sign, word, verb in (1, "up", "rise"), (-1, "down", "fall"):
+            at = np.flatnonzero(counted & (period == t) & (sign * prices > 0))
+            if not len(at):
+                continue
+            weights = np.abs(prices[at]) * np.maximum(chain.ramps_mw[row[at]] / case.base_mva, SMALLEST_RAMP)
+            rows = row[at][np.argsort(-weights, kind="stable")]
+            place, limit = _units(chain, rows), amount(chain.ramps_mw[rows].sum())
+            since = f"period {names[t - 1]}" if t else "the last outputs"
+            sentence = f"From {since} to period {names[t]}, {place} can {verb} by at most {limit} MW"
+            sentence += " together." if len(rows) > 1 else "."
+            periods = tuple(names[max(t - 1, 0) : t + 1])
+            yield TimedItem(
+                f"ramp_{word}", place, sentence, float(weights.sum()), "gen", tuple(rows.tolist()), periods
+            )
+
+
+def _units(chain: Chain, rows: Ints) -> str:
+    if len(rows) == 1:
+        return wording.place(chain.case, "gen", int(rows[0]))
+    if "gen" in chain.case.labels:
+        return _listed("", [wording.name(chain.case, "gen", row) for row in rows.tolist()])
+    return _listed("generator", [str(row + 1) for row in rows.tolist()])
+
+
+def _stores(chain: Chain, prices: Floats) -> Iterator[TimedItem]:
+    """An item for each store and each of its limits on energy, with the periods that end at that limit."""
+    case, count = chain.case, len(chain.names)
+    pressed = chain.linked.charges(prices)[-1][: count * len(chain.stores)].reshape(count, -1)
+    pressed = np.where(np.abs(pressed) * chain.hours > NOISE * np.abs(prices).max(), pressed, 0)
+    for row, values in zip(chain.stores.tolist(), pressed.T, strict=True):
+        start, most = case.storage[row, [col.ST_ENERGY, col.ST_ENERGY_RATING]]
+        kept = (np.arange(count) == count - 1) & bool(chain.terms.keep_energy)
+        place, size = wording.place(case, "storage", row), most / case.base_mva
+        for kind, chosen, text in (
+            ("empty", (values > 0) & ~kept, f"begins with {amount(start)} MWh and is empty after {{}}."),
+            ("full", values < 0, f"holds at most {amount(most)} MWh and is full after {{}}."),
+            ("keep_energy", (values > 0) & kept, f"must have its {amount(start)} MWh again after {{}}."),
+        ):
+            if chosen.any():
+                periods = tuple(chain.names[t] for t in np.flatnonzero(chosen))
+                sentence = f"{place[0].upper()}{place[1:]} {text.format(_listed('period', periods))}"
+                yield TimedItem(
+                    kind,
+                    place,
+                    sentence,
+                    float(np.abs(values[chosen]).sum() * size),
+                    "storage",
+                    (row,),
+                    periods,
+                )
+
+
+def _loads(chain: Chain, shed: Floats) -> Iterator[TimedItem]:
+    """The periods that shed most."""
+    heaviest = np.argsort(-shed, kind="stable")[:MOST_NAMED]
+    for t in sorted(heaviest[shed[heaviest] > max(LEAST_SHARE * shed.max(), FEASIBILITY_TOLERANCE)]):
+        name, base, load = chain.names[t], chain.case.base_mva, chain.copies[t].buses.load.real
+        sentence = f"Period {name} sheds {amount(shed[t] * base)} of its {amount(load.sum() * base)} MW."
+        yield TimedItem("load", f"period {name}", sentence, float(shed[t] / shed.sum()), "bus", (), (name,))
+
+
+def _listed(noun: str, names: Sequence[str]) -> str:
+    """`period 3`, `periods 3 and 4`, `generators 1, 2, 3, 4, 5 and 12 more`."""
+    if len(names) > MOST_NAMED:
+        names = [*names[: MOST_NAMED - 1], f"{len(names) - MOST_NAMED + 1:,} more"]
+    text = names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    return f"{noun}{'s' * (len(names) > 1)} {text}" if noun else text
