@@ -14,8 +14,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic
 
+from strongopf._support.lazy import optional
 from strongopf._support.pool import Answer, Item, Job
-from strongopf.errors import MissingExtraError, WorkerError
+from strongopf.errors import WorkerError
 
 log = logging.getLogger(__name__)
 
@@ -34,10 +35,7 @@ def solve_on_cluster(
     job: Job[Item, Answer], items: Sequence[Item], address: str
 ) -> Generator[Answer, None, None]:
     """Each item once, in the order of finishing. Workers need strongopf, but none of the files."""
-    try:
-        import distributed
-    except ImportError:
-        raise MissingExtraError('a scheduler needs Dask: pip install "strongopf[dask]"') from None
+    distributed = optional("distributed", 'a scheduler needs Dask: pip install "strongopf[dask]"')
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,8 +1,10 @@
-"""A package's names, each imported when it is first used."""
+"""Imports that wait until they are needed: a package's own names, and the optional packages."""
 
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
+
+from strongopf.errors import MissingExtraError
 
 
 def on_first_use(package: str, homes: dict[str, tuple[str, ...]] | None = None) -> Callable[[str], Any]:
@@ -21,3 +23,11 @@ def on_first_use(package: str, homes: dict[str, tuple[str, ...]] | None = None) 
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return find
+
+
+def optional(module: str, refusal: str) -> Any:
+    """A module of one of the extras. `refusal` says what needs it, and how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as cause:
+        raise MissingExtraError(refusal) from cause

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from strongopf._kernels import lanes as kernel
+from strongopf._kernels import extremes as kernel
 from strongopf._support.arrays import Floats, Ints, Sparse
 from strongopf._support.patterns import elimination, pair_keys
 from strongopf.conic.duality import ROUNDING, proved_bound

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from strongopf._kernels import csc
 from strongopf._support.arrays import Array, Floats, Ints, Sparse
 
 
@@ -37,10 +36,20 @@ class Columns(NamedTuple):
     indices: Ints
     data: Floats
 
+    @staticmethod
+    def of(row: Ints, column: Ints, value: Floats, rows: int) -> "Columns":
+        """Repeated entries are summed. Zero ones are left out, and only they may lie outside the matrix."""
+        width, kept = int(column.max(initial=-1)) + 1, value != 0
+        if ((row < 0) | (row >= rows) | (column < 0))[kept].any():
+            raise IndexError("an entry lies outside the matrix")
+        keys, which = np.unique((column * rows + row)[kept], return_inverse=True)
+        data = np.bincount(which, value[kept]).astype(float)
+        return Columns(np.searchsorted(keys, np.arange(width + 1) * rows), keys % rows, data)
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Rows in one kind of cone. They are compressed once, and only copied from then on."""
+    """Rows in one kind of cone. They are compressed once."""
 
     name: str
     cone: Cone
@@ -68,8 +77,7 @@ class Block:
             raise ValueError(f"block {name}: its cones have {spans.sum()} rows and its rhs {len(right)}")
         if not (np.isfinite(value).all() and np.isfinite(right).all()):
             raise ValueError(f"block {name} holds a number that is not finite")
-        width = int(column.max(initial=-1)) + 1
-        return Block(name, cone, Columns(*csc.compress(row, column, value, len(right), width)), right, size)
+        return Block(name, cone, Columns.of(row, column, value, len(right)), right, size)
 
     def __len__(self) -> int:
         return len(self.rhs)
@@ -86,16 +94,13 @@ class Block:
 
 def stack(blocks: Sequence[Block], width: int) -> tuple[Sparse, Floats]:
     """The blocks' rows, one under another, as the `csc_matrix` with sorted indices that ECOS asks for."""
-    indptr = np.zeros(width + 1, np.int64)
+    parts, rows = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))], 0
     for block in blocks:
-        own = block.columns.indptr
-        indptr[: len(own)] += own
-        indptr[len(own) :] += own[-1]
-    indices, data, ends, rows = np.empty(indptr[-1], np.int64), np.empty(indptr[-1]), indptr[:-1].copy(), 0
-    for block in blocks:
-        csc.append_rows(*block.columns, rows, ends, indices, data)
+        indptr, indices, data = block.columns
+        parts.append((data, rows + indices, np.repeat(np.arange(len(indptr) - 1), np.diff(indptr))))
         rows += len(block)
-    matrix = sparse.csc_matrix((data, indices, indptr), shape=(rows, width))
+    value, row, column = map(np.concatenate, zip(*parts, strict=True))
+    matrix = sparse.csc_matrix((value, (row, column)), shape=(rows, width))
     return matrix, np.concatenate([np.zeros(0), *(block.rhs for block in blocks)])
 
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from strongopf._support.files import PathLike, check_writable, write_atomically
+from strongopf._support.lazy import optional
 from strongopf.case import Case, Ignored, Source
 from strongopf.certify.certificate import Certificate
-from strongopf.errors import InputError, MissingExtraError
+from strongopf.errors import InputError
 from strongopf.options import Round, gap_percent
 from strongopf.results.tables import PLACES, Table, no_stores, solved_case
 
@@ -148,10 +149,7 @@ class Result:
         Rows that a reader added, such as auxiliary buses, are left out, and a branch's end at such a bus is
         empty. The index is the row in the case.
         """
-        try:
-            import pandas
-        except ImportError as cause:
-            raise MissingExtraError("to_pandas needs pandas: pip install pandas") from cause
+        pandas = optional("pandas", "to_pandas needs pandas: pip install pandas")
         frames = {name: pandas.DataFrame(getattr(self, name)) for name in TABLES}
         if frames["storage"].empty:
             del frames["storage"]

@@ -1,6 +1,5 @@
 """Outages from PSS/E's contingency description file, `.con`, through powerio."""
 
-import json
 import re
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 from strongopf._support.files import PathLike, decode_text, read_bytes
 from strongopf.case import Case
 from strongopf.case import columns as col
+from strongopf.case.formats.converted.network import parse_text
 from strongopf.case.outages.finding import Finder
 from strongopf.case.outages.model import Outage
-from strongopf.errors import InputError, MissingExtraError
+from strongopf.errors import InputError
 
 LARGEST_FILE = 2**26
 
@@ -47,18 +47,8 @@ def read_con(path: PathLike, case: Case, encoding: str | None = None) -> list[Ou
 
 
 def _parse(text: str, path: PathLike) -> dict[str, Any]:
-    try:
-        import powerio
-    except ImportError as cause:
-        raise MissingExtraError(f'{path}: reading it needs: pip install "strongopf[formats]"') from cause
-    try:
-        module = powerio.parse(text.encode(errors="replace"), format="psse-con")
-        stored: dict[str, Any] = json.loads(powerio.serialize(module).text or "")["value"]["data"]
-    except powerio.PowerIOError as cause:
-        raise InputError(
-            f"{path}: powerio cannot read it: {str(cause).partition(': ')[2] or cause}"
-        ) from None
-    for each in module.diagnostics:
+    stored, diagnostics = parse_text(text, "psse-con", str(path), InputError)
+    for each in diagnostics:
         line, _, cause_text = each.message.removeprefix("line ").partition(": ")
         place, cause_text = (f"{path}:{line}", cause_text) if line.isdecimal() else (path, each.message)
         cause_text = cause_text.replace("statement kept as text", "this statement is not understood")

@@ -7,9 +7,7 @@ from strongopf._support.files import PathLike, decode_text, read_bytes
 from strongopf.case import Case
 from strongopf.case import columns as col
 from strongopf.case.formats.matlab.constants import INDEX_FUNCTIONS
-from strongopf.case.formats.matlab.evaluation import Workspace
-from strongopf.case.formats.matlab.statements import parse
-from strongopf.case.formats.matlab.syntax import MatlabError
+from strongopf.case.formats.matpower.m_reader import run_m
 from strongopf.case.outages.model import Outage
 from strongopf.errors import InputError
 
@@ -21,14 +19,9 @@ _TABLES = {_CT["CT_TBRCH"]: ("branch", col.BR_STATUS + 1), _CT["CT_TGEN"]: ("gen
 
 def read_contab(path: PathLike, case: Case, encoding: str | None = None) -> list[Outage]:
     """The rows with one label are one outage. Their probability plays no part."""
-    workspace = Workspace()
-    try:
-        program = parse(decode_text(read_bytes(path, LARGEST_FILE), str(path), encoding).text)
-        with np.errstate(all="ignore"):
-            workspace.run(program.body)
-    except MatlabError as error:
-        raise InputError(f"{path}:{error.line}: {error}") from None
-    names = [name for name in program.outputs[:1] or ("chgtab", "contab") if name in workspace.variables]
+    text = decode_text(read_bytes(path, LARGEST_FILE), str(path), encoding).text
+    outputs, workspace = run_m(text, str(path), InputError)
+    names = [name for name in outputs[:1] or ("chgtab", "contab") if name in workspace.variables]
     table = workspace.variables[names[0]] if names else None
     if not (
         isinstance(table, np.ndarray) and table.dtype == float and table.shape[1:] == (7,) and len(table)

@@ -8,10 +8,10 @@ import numpy as np
 
 from strongopf._support import number_text
 from strongopf._support.files import PathLike, check_writable, write_atomically
+from strongopf._support.lazy import optional
 from strongopf._support.sheet import as_text
 from strongopf.case import Source
 from strongopf.certify.schedule import ScheduleCertificate
-from strongopf.errors import MissingExtraError
 from strongopf.operation.schedules.contents import Contents
 from strongopf.operation.schedules.stored import FORMAT, KIND, read_fields
 from strongopf.results.result import ROUND, TABLES, plain_table
@@ -84,10 +84,7 @@ class Schedule(Contents):
 
     def to_pandas(self) -> dict[str, Any]:
         """DataFrames: `periods`, as in the CSV file; `ramps`; and each table, by period and row."""
-        try:
-            import pandas
-        except ImportError as cause:
-            raise MissingExtraError("to_pandas needs pandas: pip install pandas") from cause
+        pandas = optional("pandas", "to_pandas needs pandas: pip install pandas")
         names = pandas.Index([period.name for period in self.periods], name="period")
         frames = {
             name: pandas.concat(

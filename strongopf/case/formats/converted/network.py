@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from strongopf._support.arrays import Floats
+from strongopf._support.lazy import optional
 from strongopf.case import columns as c
 from strongopf.case.formats.converted.branches import Branch, branches_and_stars
 from strongopf.case.formats.switches import on_a_loop
 from strongopf.case.ignored import Ignored
 from strongopf.case.model import Case
 from strongopf.case.table_input import pad_rows
-from strongopf.errors import CaseError, MissingExtraError
+from strongopf.errors import CaseError, InputError
 
 _BUS_TYPES = {"PQ": c.PQ, "PV": c.PV, "REF": c.REF, "ISOLATED": c.ISOLATED}
 _CURVE = ("pc1", "pc2", "qc1min", "qc1max", "qc2min", "qc2max")
@@ -41,23 +42,25 @@ class Conversion:
             self.notes.append(f"{which} no voltage limits; 0.9 and 1.1 per unit are assumed")
 
 
-def run_powerio(text: str, kind: str, source: str) -> Conversion:
-    """Given text, and not a path, powerio opens no other file."""
-    try:
-        import powerio
-    except ImportError as cause:
-        raise MissingExtraError(f'{source}: reading it needs: pip install "strongopf[formats]"') from cause
+def parse_text(
+    text: str, kind: str, source: str, error: type[InputError] = CaseError
+) -> tuple[dict[str, Any], Any]:
+    """powerio's data, and its diagnostics. Given text, and not a path, it opens no other file."""
+    powerio = optional("powerio", f'{source}: reading it needs: pip install "strongopf[formats]"')
     try:
         module = powerio.parse(text.encode(errors="replace"), format=kind)
-        if not isinstance(module.value, powerio.BalancedNetwork):
+        if kind != "psse-con" and not isinstance(module.value, powerio.BalancedNetwork):
             raise CaseError(f"{source}: holds a {type(module.value).__name__}; give the network at one time")
         stored = json.loads(powerio.serialize(module).text or "")
     except powerio.PowerIOError as cause:
-        raise CaseError(
-            f"{source}: powerio cannot read it: {str(cause).partition(': ')[2] or cause}"
-        ) from None
+        raise error(f"{source}: powerio cannot read it: {str(cause).partition(': ')[2] or cause}") from None
+    return stored["value"]["data"], module.diagnostics
+
+
+def run_powerio(text: str, kind: str, source: str) -> Conversion:
+    stored, diagnostics = parse_text(text, kind, source)
     by_code: dict[str, list[str]] = {}
-    for each in module.diagnostics:
+    for each in diagnostics:
         by_code.setdefault(each.code, []).append(f"powerio: {each.message}")
     notes = []
     for code, messages in by_code.items():
@@ -65,7 +68,7 @@ def run_powerio(text: str, kind: str, source: str) -> Conversion:
         notes += messages[:shown]
         if messages[shown:]:
             notes[-1] += f" (and {len(messages) - shown} more like it)"
-    return Conversion(stored["value"]["data"], notes)
+    return Conversion(stored, notes)
 
 
 def case_from_conversion(conversion: Conversion, *, source: str, **details: Any) -> Case:

@@ -13,7 +13,7 @@ from strongopf.case.formats.matlab.values import is_cell
 from strongopf.case.formats.matpower.structs import case_from_struct, struct_among
 from strongopf.case.model import Case
 from strongopf.case.table_input import TABLES
-from strongopf.errors import CaseError
+from strongopf.errors import CaseError, InputError
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _TOP_COMMENT = re.compile(r"\s*+(?:function\b[^\n]*+\s*+)?+((?:%(?![{}])[^\n]*+\n)*+)")
@@ -21,15 +21,8 @@ _TOP_COMMENT = re.compile(r"\s*+(?:function\b[^\n]*+\s*+)?+((?:%(?![{}])[^\n]*+\
 
 def read_m(text: str, *, source: str, **details: Any) -> Case:
     """The case that MATPOWER would get by running `text`. `details` are further fields of the Case."""
-    workspace = Workspace()
-    try:
-        program = parse(text)
-        # As in MATLAB, 1/0 is Inf and no event.
-        with np.errstate(all="ignore"):
-            workspace.run(program.body)
-    except MatlabError as error:
-        raise CaseError(f"{source}:{error.line}: {error}") from None
-    struct = _returned(program.outputs, workspace.variables, source)
+    outputs, workspace = run_m(text, source)
+    struct = _returned(outputs, workspace.variables, source)
     lines = {name: rows for name in TABLES if (rows := workspace.row_lines(struct.get(name))) is not None}
     for name, rows in lines.items():
         if is_cell(struct[name]):
@@ -42,6 +35,19 @@ def read_m(text: str, *, source: str, **details: Any) -> Case:
     top = _TOP_COMMENT.match(text)
     header = "\n".join(line[1:] for line in top[1].split("\n")[:-1]) if top else ""
     return case_from_struct(struct, source=source, lines=lines, header=header, **details)
+
+
+def run_m(text: str, source: str, refusal: type[InputError] = CaseError) -> tuple[list[str], Workspace]:
+    """The names that the file returns, and its variables."""
+    workspace = Workspace()
+    try:
+        program = parse(text)
+        # As in MATLAB, 1/0 is Inf and no event.
+        with np.errstate(all="ignore"):
+            workspace.run(program.body)
+    except MatlabError as error:
+        raise refusal(f"{source}:{error.line}: {error}") from None
+    return program.outputs, workspace
 
 
 def _returned(outputs: list[str], variables: Mapping[str, Any], source: str) -> Mapping[str, Any]:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from strongopf._support.arrays import Bools, Floats, Ints
+from strongopf._support.lazy import optional
 from strongopf.case import columns as c
-from strongopf.errors import CaseError, MissingExtraError
+from strongopf.errors import CaseError
 
 #: The tables that are left out, under the names that pandapower gives them.
 UNMODELLED = (
@@ -23,11 +24,7 @@ _WINDINGS = ("hv", "mv", "lv")
 
 
 def require_pandapower(source: str) -> Any:
-    try:
-        import pandapower
-    except ImportError as cause:
-        raise MissingExtraError(f'{source}: reading it needs: pip install "strongopf[pandapower]"') from cause
-    return pandapower
+    return optional("pandapower", f'{source}: reading it needs: pip install "strongopf[pandapower]"')
 
 
 @dataclass(frozen=True)
