@@ -35,7 +35,13 @@ OTHERS = [
     *("methods.steps.opening", "relax.cycle_sdp.CycleSDP", "relax.loop.cut"),
 ]
 #: Inner parts of solvers that no longer exist, with nothing public in them.
-RETIRED = {"local.kkt", "local.newton", "methods.ladder.cones"}
+RETIRED = {
+    "methods.ladder.node",
+    "relax.current_envelopes",
+    "local.kkt",
+    "local.newton",
+    "methods.ladder.cones",
+}
 
 
 def find(name):

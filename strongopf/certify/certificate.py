@@ -1,7 +1,7 @@
 """The certificate as users keep it: multipliers filed by row of the case, and their JSON form."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,12 @@ from strongopf._support.files import PathLike, decode_text, read_bytes, write_at
 from strongopf.errors import CertificateError
 from strongopf.network import FLOW_LIMITS, OBJECTIVES, Multipliers, Network, inequalities
 
-FORMAT = 1
+# Most solves write no steps, and need not import them.
+if TYPE_CHECKING:
+    from strongopf.certify.steps import Steps
+
+#: With multipliers alone, and with steps too.
+FORMAT, FORMAT_WITH_STEPS = 1, 2
 KIND = "strongopf certificate"
 SCHEDULE_KIND = "strongopf schedule certificate"
 #: A hundred times the certificate of a 70,000-bus grid.
@@ -31,6 +36,8 @@ class Certificate:
     objective: str
     #: For each family: the rows, counted from 0 and rising, whose multiplier is not zero; and those values.
     families: dict[str, tuple[Ints, Floats]]
+    #: Further steps, which prove more than those multipliers do.
+    steps: "Steps | None" = None
 
     @staticmethod
     def of(network: Network, multipliers: Multipliers, buses: int, branches: int) -> "Certificate":
@@ -57,8 +64,8 @@ class Certificate:
             name: {"rows": rows.tolist(), "values": values.tolist()}
             for name, (rows, values) in self.families.items()
         }
-        return {
-            "format": FORMAT,
+        data = {
+            "format": FORMAT if self.steps is None else FORMAT_WITH_STEPS,
             "kind": KIND,
             "buses": self.buses,
             "branches": self.branches,
@@ -66,6 +73,11 @@ class Certificate:
             "objective": self.objective,
             "multipliers": stored,
         }
+        if self.steps is None:
+            return data
+        from strongopf.certify.steps_file import write_steps
+
+        return data | write_steps(self.steps)
 
     def save(self, path: PathLike) -> None:
         import json
@@ -89,8 +101,9 @@ class Certificate:
             )
         if not isinstance(data, dict) or data.get("kind") != KIND:
             raise refuse("not a strongopf certificate")
-        if type(data.get("format")) is not int or data["format"] != FORMAT:
-            raise refuse(f"format {data.get('format')!r:.20} is not one that this release reads ({FORMAT})")
+        if type(data.get("format")) is not int or data["format"] not in (FORMAT, FORMAT_WITH_STEPS):
+            known = f"{FORMAT} and {FORMAT_WITH_STEPS}"
+            raise refuse(f"format {data.get('format')!r:.20} is not one that this release reads ({known})")
         for key in "buses", "branches":
             if type(data.get(key)) is not int:
                 raise refuse(f'"{key}" must be a whole number')
@@ -107,11 +120,22 @@ class Certificate:
                 families[name] = _family(stored)
             except (ValueError, OverflowError) as error:
                 raise refuse(f"multipliers.{name}: {error}") from None
-        return Certificate(data["buses"], data["branches"], data["flow_limit"], data["objective"], families)
+        steps = None
+        if data["format"] == FORMAT_WITH_STEPS:
+            from strongopf.certify.steps_file import read_steps
+
+            try:
+                steps = read_steps(data)
+            except ValueError as error:
+                raise refuse(str(error)) from None
+        return Certificate(
+            data["buses"], data["branches"], data["flow_limit"], data["objective"], families, steps
+        )
 
     def __repr__(self) -> str:
         count = sum(len(rows) for rows, _ in self.families.values())
-        return f"<Certificate: {count} multipliers on {self.buses} buses and {self.branches} branches>"
+        more = "" if self.steps is None else f", and {len(list(self.steps.proofs()))} further proofs"
+        return f"<Certificate: {count} multipliers on {self.buses} buses and {self.branches} branches{more}>"
 
 
 def read_stored(path: PathLike) -> Any:

@@ -29,6 +29,15 @@ class Form:
     rounding: float
 
 
+@dataclass(frozen=True)
+class Extra:
+    """Further terms of the Lagrangian, summed up for each branch, and a lower bound on their constant."""
+
+    form: Floats
+    size: Floats  #: the same sum, with every term taken positive
+    constant: float
+
+
 def admissible(network: Network, multipliers: Multipliers) -> Multipliers:
     """Every family, with zero for each multiplier whose sign is wrong or whose constraint is absent."""
     n, branches, controls = len(network.buses), network.branches, network.controls
@@ -45,31 +54,45 @@ def admissible(network: Network, multipliers: Multipliers) -> Multipliers:
     return clean
 
 
-def voltage_part(network: Network, multipliers: Multipliers, basis: Basis | None = None) -> Form:
+def voltage_part(
+    network: Network,
+    multipliers: Multipliers,
+    basis: Basis | None = None,
+    extra: Extra | None = None,
+    powers: Floats | None = None,
+) -> Form:
     """Z, and the constants that go with it. Loads, costs and the controls' limits play no part.
 
-    `multipliers` must be `admissible`. With a `basis`, Z is a form in its unknowns.
+    `multipliers` must be `admissible`. With a `basis`, Z is a form in its unknowns. `powers` is
+    `power_forms(network)`, for a caller that has it at hand.
     """
     if basis is not None:
         network = replace(network, branches=replace(network.branches, z=network.branches.true_z))
     buses, branches = network.buses, network.branches
     f, t, n = branches.f, branches.t, len(buses)
     p, q, voltage = multipliers["p"], multipliers["q"], multipliers["voltage"]
-    terms = [(multipliers["cap"], forms.unit(len(f), forms.L))]
+    powers = power_forms(network) if powers is None else powers
+    prices = np.array([p[f], q[f], p[t], q[t]])
+    ratings = np.array([multipliers[name] for name in ("pf", "qf", "pt", "qt")])
+    # On each branch: the sum of its terms, and the same with every term taken positive.
+    total = np.einsum("kb,kbi->bi", prices + ratings, powers)
+    gross = np.einsum("kb,kbi->bi", np.abs(prices) + np.abs(ratings), np.abs(powers))
+    total[:, forms.L] += multipliers["cap"]
+    gross[:, forms.L] += multipliers["cap"]
     constants = [-np.maximum(voltage * buses.vmin**2, voltage * buses.vmax**2)]
-    for end, bus, power in zip("ft", (f, t), forms.end_powers(branches), strict=True):
-        real, reactive = multipliers["p" + end], multipliers["q" + end]
-        terms += [(p[bus], power.real), (q[bus], power.imag), (real, power.real), (reactive, power.imag)]
-        constants.append(-most_flow(network, real, reactive))
+    constants += [-most_flow(network, ratings[::2], ratings[1::2]).ravel()]
     for name, family in inequalities.FAMILIES.items():
         if multipliers[name].any():
             form, rhs = family(network)
             weight = np.where(np.isfinite(rhs), multipliers[name], 0)
-            terms.append((weight, form))
+            term = weight[:, None] * form
+            total, gross = total + term, gross + np.abs(term)
             constants.append(-weight * np.nan_to_num(rhs, posinf=0))
+    if extra is not None:
+        total, gross = total + extra.form, gross + extra.size
+        constants.append(np.array([extra.constant]))
 
     # A tie's terms are between V_f and its current, which is numbered after the buses.
-    total = np.sum([w[:, None] * form for w, form in terms], axis=0)
     ties = np.zeros(0, np.int64) if basis is None else basis.ties
     series, z, other = total[ties], branches.z.copy(), t.copy()
     total[ties, forms.P :], z[ties], other[ties] = 0, 1, n + np.arange(len(ties))
@@ -90,14 +113,20 @@ def voltage_part(network: Network, multipliers: Multipliers, basis: Basis | None
     if basis is not None:
         matrix, current[ties] = basis.transformed(matrix), abs(basis.currents) @ basis.reach
         operations += basis.operations
-    largest = np.column_stack([vmax[f] ** 2, vmax[t] ** 2, u * current, u * current, current**2])
-    size = sum(np.sum(np.abs(w) * forms.evaluate(np.abs(form), largest)) for w, form in terms)
-    size += np.sum(np.abs(on_bus) * vmax**2) + np.abs(np.concatenate(constants)).sum()
-    return Form(matrix, float(np.concatenate(constants).sum()), float(operations * EPS * size))
+    largest = np.array([vmax[f] ** 2, vmax[t] ** 2, u * current, u * current, current**2])
+    constant = np.concatenate(constants)
+    size = (gross.T * largest).sum() + (np.abs(on_bus) * vmax**2).sum() + np.abs(constant).sum()
+    return Form(matrix, float(constant.sum()), float(operations * EPS * size))
+
+
+def power_forms(network: Network) -> Floats:
+    """P and Q into each branch at its from end, then at its to end, with the true impedance of a switch."""
+    ends = forms.end_powers(replace(network.branches, z=network.branches.true_z))
+    return np.array([part for power in ends for part in (power.real, power.imag)])
 
 
 def most_flow(network: Network, real: Floats, reactive: Floats) -> Floats:
-    """An upper bound on real·P + reactive·Q at one end of each branch, from its rating or its box."""
+    """An upper bound on real·P + reactive·Q at each end of each branch, from its rating or its box."""
     branches, size = network.branches, np.hypot(real, reactive)
     holds = (network.flow_limit == "apparent") | ((network.flow_limit == "real") & (reactive == 0))
     most = size * np.where(size == 0, 0, np.where(holds, branches.rate, np.inf))

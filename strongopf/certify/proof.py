@@ -33,7 +33,7 @@ class Proof:
                 lost = form.rounding + deficit(form.matrix, network.buses.vmax, network.tree)
             else:
                 lost = form.rounding + deficit(form.matrix, basis.reach)
-        return Proof(clean, _sum_down(form.constant, -lost), basis, network.buses)
+        return Proof(clean, sum_down(form.constant, -lost), basis, network.buses)
 
     def bound(self, network: Network, with_costs: bool = True) -> float:
         """A lower bound on the cost of every feasible dispatch.
@@ -43,7 +43,7 @@ class Proof:
         """
         with np.errstate(all="ignore"):
             floor = self.floor if self._holds(network) else Proof.check(network, self.multipliers).floor
-            return _sum_down(floor, control_part(network, self.multipliers, with_costs))
+            return sum_down(floor, control_part(network, self.multipliers, with_costs))
 
     def shows_infeasible(self, network: Network) -> bool:
         """With every cost set to zero, a bound above zero leaves no feasible point."""
@@ -56,6 +56,6 @@ class Proof:
         return same and (self.basis is None or self.basis.covers(network))
 
 
-def _sum_down(a: float, b: float) -> float:
+def sum_down(a: float, b: float) -> float:
     total = a + b - 4 * EPS * (abs(a) + abs(b)) - UNDERFLOW
     return total if np.isfinite(total) else -np.inf

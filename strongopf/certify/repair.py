@@ -13,7 +13,7 @@ import numpy as np
 from strongopf._kernels.cholesky import Cholesky
 from strongopf._support.arrays import Complexes, Floats, Triplets, scrambled
 from strongopf.certify.basis import Basis
-from strongopf.certify.lagrangian import admissible, control_part, voltage_part
+from strongopf.certify.lagrangian import Extra, admissible, control_part, voltage_part
 from strongopf.certify.proof import Proof
 from strongopf.certify.spending import BasisLimits, VoltageLimits
 from strongopf.network import Multipliers, Network
@@ -40,8 +40,9 @@ def prove(
 class Repair:
     """Repairs on one network. Each starts from the shares that the last one found."""
 
-    def __init__(self, network: Network) -> None:
-        self.network, self.caps, self.basis = network, current_caps(network), Basis.of(network)
+    def __init__(self, network: Network, caps: Floats | None = None) -> None:
+        self.network, self.basis = network, Basis.of(network)
+        self.caps = current_caps(network) if caps is None else caps
         count = len(network.buses) + len(network.branches)
         self.shares = np.full(count, 1 / count)
 
@@ -60,10 +61,22 @@ class Repair:
 
         None if the bound would be under `useless`. The search ends early once the bound is `enough`.
         """
+        clean = self.repaired(multipliers, with_costs, useless, enough)
+        return None if clean is None else Proof.check(self.network, clean)
+
+    def repaired(
+        self,
+        multipliers: Multipliers,
+        with_costs: bool = True,
+        useless: float = -np.inf,
+        enough: float = np.inf,
+        extra: Extra | None = None,
+    ) -> Multipliers | None:
+        """The same, with no check, and with `extra` terms in the Lagrangian."""
         network, basis, n = self.network, self.basis, len(self.network.buses)
         with np.errstate(all="ignore"):
             clean = admissible(network, multipliers)
-            form = voltage_part(network, clean, basis)
+            form = voltage_part(network, clean, basis, extra)
             k = form.constant + control_part(network, clean, with_costs, self.caps)
             if not np.isfinite(k + form.rounding) or k <= useless:
                 return None
@@ -78,7 +91,7 @@ class Repair:
                     return None
                 clean["voltage"] = clean["voltage"] + spending[:n] / network.buses.vmax**2
                 clean["cap"] = clean["cap"] + spending[n:] / self.caps**2
-        return Proof.check(network, clean)
+        return clean
 
 
 class _Search:

@@ -132,6 +132,16 @@ def verify(
     network = build_network(case, flow_limit, objective, shed_price)
     proof = prove(network, _on_converters(network, certificate))
     bound = np.inf if proof.shows_infeasible(network) else proof.bound(network)
+    if certificate.steps is not None and bound < np.inf:
+        from strongopf.certify.replay import replay
+
+        outcome = replay(network, certificate.steps)
+        bound = max(bound, outcome.bound)
+        if outcome.missed:
+            notes.append(
+                f"{outcome.missed} of the certificate's steps prove less than they were written to, as"
+                " happens if the case has changed. The bound counts only what they prove for this case"
+            )
     outages = None
     if contingencies is not None:
         listed, emergency = list_outages(case, contingencies), Emergency.of(case, network, redispatch)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -23,6 +23,7 @@ from strongopf.options import Options, Round, gap_percent
 # A default solve needs none of these, and they take long to import.
 if TYPE_CHECKING:
     from strongopf import conic
+    from strongopf.certify.steps import Steps
     from strongopf.network.graph import Graph
     from strongopf.relax.relaxation import Relaxation
 
@@ -50,6 +51,9 @@ class Run:
         self.lower_bound = -np.inf  #: the best proved in any way; inf once the case is proved infeasible
         self.proof: Proof | None = None  #: the best that can be exported
         self.certified_bound = -np.inf  #: what `proof` proves
+        #: Gives the best steps for a format 2 certificate, and `stepped_bound` is what they prove.
+        self.steps: Callable[[], Steps] | None = None
+        self.stepped_bound = -np.inf
         self.factor: Factor | None = None  #: where the steps on the semidefinite relaxation ended
         self.astray: Iterate | None = None  #: where the last failed try at a dispatch ended
         self.rounds: list[Round] = []
@@ -153,7 +157,12 @@ class Run:
         self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
 
     def solve(
-        self, relaxation: Relaxation, stage: str, cuts: int = 0, settings: conic.Settings | None = None
+        self,
+        relaxation: Relaxation,
+        stage: str,
+        cuts: int = 0,
+        settings: conic.Settings | None = None,
+        prove: Callable[[conic.Solution], None] | None = None,
     ) -> conic.Solution:
         """Solve a relaxation, with the lazy rows that it breaks; prove its bound; record a round."""
         from strongopf import conic
@@ -161,7 +170,7 @@ class Run:
         with self.stage(stage):
             while True:
                 solution = conic.solve(relaxation.program, settings or self.settings)
-                self.offer_solution(relaxation, solution)
+                self.offer_solution(relaxation, solution, prove)
                 log.debug("%s: bound %s", stage, self.lower_bound)
                 if solution.status != "solved" or time.monotonic() >= self.deadline:
                     break
@@ -170,8 +179,16 @@ class Run:
         self.record(stage, cuts)
         return solution
 
-    def offer_solution(self, relaxation: Relaxation, solution: conic.Solution) -> None:
-        """Prove what a cone solver's multipliers allow. The relaxation must hold at every feasible point."""
+    def offer_solution(
+        self,
+        relaxation: Relaxation,
+        solution: conic.Solution,
+        prove: Callable[[conic.Solution], None] | None = None,
+    ) -> None:
+        """Prove what a cone solver's multipliers allow. The relaxation must hold at every feasible point.
+
+        `prove`, if given, does that in place of the usual ways.
+        """
         from strongopf import conic
 
         self.count(solution.solver, solution.iterations)
@@ -182,6 +199,9 @@ class Run:
             self.note("no solver could solve a cone program, so the bound is weaker than the method's own")
             return
         with self.timing("certificate"):
+            if prove is not None:
+                prove(solution)
+                return
             if relaxation.exportable:
                 self.offer_multipliers(relaxation.multipliers(solution), ray=solution.status == "infeasible")
             if solution.status == "infeasible":
@@ -211,6 +231,12 @@ class Run:
         """`bound` must be what `proof` proves for this network."""
         if bound > self.certified_bound:
             self.proof, self.certified_bound = proof, bound
+            self._raise_bound(bound)
+
+    def offer_steps(self, steps: Callable[[], Steps], bound: float) -> None:
+        """`bound` must be what the steps prove. They are asked for only once the solve has ended."""
+        if bound > self.stepped_bound:
+            self.steps, self.stepped_bound = steps, bound
             self._raise_bound(bound)
 
     def offer_bound(self, bound: float) -> None:

@@ -29,6 +29,8 @@ LARGEST_CAP = 100
 #: A relaxed |V|² gets at least this much room, so that the barrier has an inside.
 LEAST_ROOM = 1e-6
 
+Rows = dict[str, inequalities.Inequality]
+
 
 class Family(NamedTuple):
     """Rows `form ≤ rhs` on some branches. The engine's row is that times `scale`, which may turn it round."""
@@ -54,7 +56,10 @@ class Iterate:
 class Problem:
     """The arrays of `Problem` in `csrc/newton/engine.h`, and the way back to the network's terms."""
 
-    def __init__(self, network: Network, layout: Layout, price: float, relaxed: bool) -> None:
+    def __init__(
+        self, network: Network, layout: Layout, price: float, relaxed: bool, rows: Rows | None = None
+    ) -> None:
+        """`rows`, if given, take the place of the relaxation's `inequalities.FAMILIES`."""
         self.network, self.layout, self.price, self.relaxed = network, layout, price, relaxed
         buses, branches, controls, order = network.buses, network.branches, network.controls, layout.branch
         self._tau, self._z = branches.tau[order], branches.z[order]
@@ -95,11 +100,16 @@ class Problem:
         else:
             self.hold[layout.place[buses.vmax - buses.vmin <= FIXED], 0] = RIGID
             self.hold[layout.place[buses.references], 1] = RIGID
-        self._set_limits(caps)
+        self._set_limits(caps, rows)
 
     def __getattr__(self, name: str) -> Ints:
         """The engine reads the layout's arrays here too."""
         return getattr(vars(self)["layout"], name)  # type: ignore[no-any-return]
+
+    def add_pull(self, branch: int, form: Floats) -> None:
+        """Add a form on one of the network's branches to the objective. It is in units of cost."""
+        at = np.flatnonzero(self.layout.branch == branch)
+        self.pull[at] += self._reduced(np.broadcast_to(form, (len(self.pull), 5)), at) / self.price
 
     def _reduced(self, form: Floats, chosen: Ints) -> Floats:
         """On the engine's four quantities, as |V_t|² = |U|² − 2·Re(conj(z)·S) + |z|²·ℓ."""
@@ -114,11 +124,11 @@ class Problem:
             ]
         )
 
-    def _set_limits(self, caps: Floats | None) -> None:
+    def _set_limits(self, caps: Floats | None, given: Rows | None) -> None:
         network, order = self.network, self.layout.branch
         self.families: list[Family] = []
         subjects, rows, limits, count = [np.zeros(0, np.int64)], [np.zeros((0, 4))], [], 0
-        for name, sign, (form, rhs) in _linear_rows(network, caps):
+        for name, sign, (form, rhs) in _linear_rows(network, caps, given):
             chosen = np.flatnonzero(np.isfinite(rhs[order]))
             rhs = rhs[order[chosen]]
             squared = name.startswith(("cap", "rating"))
@@ -212,7 +222,9 @@ class Problem:
         return np.clip(y, self.lower + inside, self.upper - inside)
 
 
-def _linear_rows(network: Network, caps: Floats | None) -> list[tuple[str, int, inequalities.Inequality]]:
+def _linear_rows(
+    network: Network, caps: Floats | None, given: Rows | None
+) -> list[tuple[str, int, inequalities.Inequality]]:
     """(name, sign, row) for each family: the limits themselves, and with `caps` all that they imply."""
     branches, kind, rows = network.branches, network.flow_limit, []
     rated, boxes = np.isfinite(branches.rate), branches.box
@@ -236,4 +248,5 @@ def _linear_rows(network: Network, caps: Floats | None) -> list[tuple[str, int, 
                 inequalities.cap(network, np.where(caps < np.minimum(implied, LARGEST_CAP), caps, np.inf)),
             )
         )
-    return rows + [(name, 1, inequalities.FAMILIES[name](network)) for name in names]
+    given = {name: inequalities.FAMILIES[name](network) for name in names} if given is None else given
+    return rows + [(name, 1, row) for name, row in given.items()]

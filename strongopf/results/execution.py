@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -82,11 +83,10 @@ def result_of(case: Case, run: Run, method: str, conflict: "Conflict | None" = N
     if run.lower_bound == -np.inf:
         notes.append("no finite bound was proved; if generators have infinite limits, give them finite ones")
     with run.timing("result"):
-        certificate = None
-        if run.lower_bound == np.inf > run.certified_bound:
+        certificate, certified = _certificate(case, run), max(run.certified_bound, run.stepped_bound)
+        if run.lower_bound == np.inf > certified:
             notes.append("the proof of infeasibility uses steps that a certificate cannot carry")
-        elif run.proof is not None:
-            certificate = Certificate.of(network, run.proof.multipliers, len(case.bus), len(case.branch))
+            certificate = None
         tables = tabulate(case, network, dispatch)
     return Result(
         status=status,
@@ -95,7 +95,7 @@ def result_of(case: Case, run: Run, method: str, conflict: "Conflict | None" = N
         objective=network.objective,
         upper_bound=dispatch.cost if dispatch else None,
         lower_bound=_finite(run.lower_bound),
-        certified_bound=_finite(min(run.certified_bound, run.lower_bound)) if certificate else None,
+        certified_bound=_finite(min(certified, run.lower_bound)) if certificate else None,
         max_violation=dispatch.violation if dispatch else None,
         stopped=run.stopped,
         seconds={"total": time.monotonic() - run.began, **run.seconds},
@@ -112,6 +112,15 @@ def result_of(case: Case, run: Run, method: str, conflict: "Conflict | None" = N
         security=None,
         **tables,
     )
+
+
+def _certificate(case: Case, run: Run) -> Certificate | None:
+    """With steps only if they prove more than the plain multipliers do."""
+    steps = run.steps() if run.steps and run.stepped_bound > run.certified_bound else None
+    if run.proof is None and steps is None:
+        return None
+    multipliers = run.proof.multipliers if run.proof else {}
+    return replace(Certificate.of(run.network, multipliers, len(case.bus), len(case.branch)), steps=steps)
 
 
 def _doubt(case: Case) -> str | None:

@@ -116,7 +116,8 @@ def family(rows, values):
     ("change", "cause"),
     [
         ({"kind": "result"}, "not a strongopf certificate"),
-        ({"format": 2}, "format 2"),
+        ({"format": 3}, "format 3"),
+        ({"format": 2}, "cutoff"),
         ({"format": True}, "format True"),
         ({"buses": "6"}, "whole number"),
         ({"flow_limit": ["apparent"]}, "must be one of"),

@@ -1,5 +1,7 @@
 """Closing the gap on demand."""
 
+import json
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,11 +10,17 @@ from networks import CASES, random_network, some_features
 
 import strongopf
 from strongopf.case import Case
+from strongopf.certify.checker import Checker
+from strongopf.certify.neighbourhood import neighbourhood
+from strongopf.certify.steps import Bound, Range
 from strongopf.local import ipopt
-from strongopf.methods.ladder import search
-from strongopf.methods.run import Finished
-from strongopf.network import screening
+from strongopf.methods.ladder import agenda, search
+from strongopf.methods.ladder.record import Batch, Proved, Record
+from strongopf.methods.ladder.relaxed import Tools
+from strongopf.methods.ladder.tightening import Task, Tightened, tighten
+from strongopf.network import FLOW_LIMITS, screening
 from strongopf.network.dispatch import Dispatch, Point
+from strongopf.newton.low_rank import Factor
 
 HARD = "pglib_opf_case3_lmbd__api"
 
@@ -93,6 +101,7 @@ def test_the_result_agrees_with_a_dense_search(seed, n):
     result, least = strongopf.solve(case, gap=0.01), dense_search(costs, n)
     assert result.status == "optimal"
     assert result.lower_bound <= least <= result.upper_bound * (1 + 1e-3)
+    assert_verified(case, result)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -108,12 +117,93 @@ def test_with_no_dispatch_to_cap_it_no_bound_passes_a_feasible_cost(seed, monkey
     assert 0.9 * known < result.lower_bound <= known * (1 + 1e-7)
 
 
-def test_the_history_falls_and_the_certificate_claims_only_its_own_part():
+def assert_verified(case, result, **problem):
+    """The file proves the result's whole bound, and every step in it holds."""
+    verdict = strongopf.verify(case, json.loads(json.dumps(result.certificate.to_dict())), **problem)
+    assert result.certified_bound == result.lower_bound and not verdict.notes
+    assert min(verdict.lower_bound, result.upper_bound or np.inf) == pytest.approx(
+        result.lower_bound, rel=1e-10
+    )
+
+
+def test_the_history_falls_and_the_certificate_proves_all_of_it():
     result = strongopf.solve(HARD, gap=0.01)
     gaps = [each.gap_percent for each in result.rounds if each.gap_percent is not None]
     assert result.status == "optimal" and gaps[0] > 0.5 and all(a >= b for a, b in pairwise(gaps))
-    assert strongopf.verify(HARD, result.certificate).lower_bound == pytest.approx(result.certified_bound)
-    assert result.certified_bound < 0.999 * result.lower_bound
+    assert result.certificate.to_dict()["format"] == 2
+    assert_verified(HARD, result)
+
+
+def test_a_solve_that_needs_no_steps_writes_format_1():
+    for gap in None, 50:
+        assert strongopf.solve(HARD, gap=gap).certificate.to_dict()["format"] == 1
+
+
+def test_only_the_steps_that_a_bound_rests_on_are_kept():
+    def ranged(name, gives, needs=0):
+        return Proved(Range(name, 1.0, 0.0, None), needs, gives, 1)
+
+    def kept(goal):
+        steps = record.pruned(goal).steps
+        return [each.quantity for step in steps[:-1] for each in step.groups[0].ranges], steps[-1].keys
+
+    record = Record()
+    record.rounds.append([Batch([ranged("a", 1), ranged("replaced", 2), ranged("unused", 4)], None)])
+    record.add_bound(10, Proved(Bound("early", None), 4, 0, 1))
+    record.rounds.append([Batch([ranged("b", 2, needs=1)], None)])
+    record.add_bound(20, Proved(Bound("late", None), 2, 0, 1))
+    record.rounds.append([Batch([ranged("after", 2)], None)])
+    assert kept(20) == (["a", "b"], "late") and kept(10) == (["unused"], "early")
+
+
+def test_no_step_in_the_certificate_can_be_left_out():
+    result = strongopf.solve(HARD, gap=0.01)
+    certificate, steps = result.certificate, result.certificate.steps.steps
+    for k in range(len(steps)):
+        fewer = replace(certificate, steps=replace(certificate.steps, steps=steps[:k] + steps[k + 1 :]))
+        assert strongopf.verify(result.case, fewer).lower_bound < result.lower_bound
+
+
+@pytest.mark.parametrize("local", [False, True])
+@pytest.mark.parametrize("seed", range(8))
+def test_tightening_narrows_a_region_and_keeps_a_point_at_the_cutoff(seed, local):
+    sample = random_network(seed, 6, some_features(seed), FLOW_LIMITS[seed % 4])
+    network, point, tools = sample.network, Point(sample.vm, sample.va, sample.y), Tools(sample.network)
+    checker, start = tools.checker, Factor.near(network, point, {})
+    flows = np.einsum("kij,ij->ki", checker.root.flow_forms, point.quantities(network))
+    values, ends = np.append(sample.vm**2, flows), checker.root.ends.copy()
+    buses, price = np.arange(1, 6) if local else None, network.controls.typical_price
+    part = Checker(neighbourhood(checker.root, buses).whole) if local else checker
+    wanted = np.flatnonzero(np.tile([each in part.place for each in checker.quantities], 2))
+    for chosen in wanted[::3], wanted[1::3]:
+        task = Task(
+            ends, start, price, sample.cost - price, sample.cost, np.inf, chosen, 8 + 0.0 * chosen, buses
+        )
+        for each in tighten(tools, task).batch.ranges:
+            ends[int(each.step.weight < 0), checker.place[each.step.quantity]] = each.step.end
+    assert (ends[0] <= values).all() and (values <= ends[1]).all()
+    assert np.isfinite(ends).sum() > len(wanted) / 6
+
+
+def test_neighbourhoods_are_in_the_certificate(monkeypatch):
+    for name, value in (
+        ("BUSES_PER_NEIGHBOURHOOD", 10),
+        ("NEIGHBOURHOOD", 12),
+        ("CORE", 6),
+        ("ENDS_PER_ROUND", 8),
+    ):
+        monkeypatch.setattr(agenda, name, value)
+    result = strongopf.solve("pglib_opf_case30_as__api", gap=0.08)
+    assert any(each.buses for step in result.certificate.steps.steps for each in getattr(step, "groups", ()))
+    assert_verified(result.case, result)
+
+
+def test_the_search_ends_before_its_certificate_is_too_large(monkeypatch):
+    monkeypatch.setattr(search, "LARGEST_STEPS", 40_000)
+    result = strongopf.solve("pglib_opf_case30_as__api", gap=0)
+    assert "too large" in result.notes[-1] and result.stopped is None
+    assert 10_000 < len(json.dumps(result.certificate.to_dict()["steps"])) < 40_000
+    assert_verified(result.case, result)
 
 
 def test_it_climbs_no_higher_than_the_gap_asks():
@@ -125,40 +215,35 @@ def test_a_callback_stops_the_search_with_the_best_so_far():
     result = strongopf.solve(HARD, gap=0, callback=lambda news: news.stage == "tighten" and news.finished)
     assert result.stopped == "callback" and result.status == "feasible"
     assert result.rounds[-1].lower_bound == result.lower_bound < result.upper_bound
+    assert_verified(HARD, result)
+
+
+def no_tightening(_, task):
+    return Tightened(Batch([], None), task.ends, task.pulls, -task.region, 0)
 
 
 def test_branching_alone_closes_the_gap(monkeypatch):
-    monkeypatch.setattr(search, "tighten", lambda task, _: task.region)
+    monkeypatch.setattr(search, "tighten", no_tightening)
     result = strongopf.solve(HARD, gap=0.2)
     assert result.status == "optimal" and result.rounds[-1].stage == "branch"
+    assert_verified(HARD, result)
 
 
 def test_with_no_memory_to_spare_nothing_is_split(monkeypatch):
-    monkeypatch.setattr(search, "tighten", lambda task, _: task.region)
+    monkeypatch.setattr(search, "tighten", no_tightening)
     monkeypatch.setattr(search, "MOST_BYTES", 0)
     result = strongopf.solve(HARD, gap=0.1)
     assert "branch" not in result.seconds and "stopped moving" in result.notes[-1]
 
 
 def test_workers_share_the_tightening():
-    assert strongopf.solve(HARD, gap=0.01, jobs=2).status == "optimal"
+    result = strongopf.solve(HARD, gap=0.01, jobs=2)
+    assert result.status == "optimal"
+    assert_verified(HARD, result)
 
 
 def test_binding_angle_limits_get_a_second_solve_unasked():
-    strong, angles = strongopf.solve("pglib_opf_case24_ieee_rts__sad").rounds[-2:]
+    result = strongopf.solve("pglib_opf_case24_ieee_rts__sad")
+    strong, angles = result.rounds[-2:]
     assert angles.stage == "angles" and angles.gap_percent < 0.9 * strong.gap_percent
-
-
-def test_the_search_carries_chordal_triangles_only_where_they_pay(monkeypatch):
-    def carried(name):
-        extra = []
-
-        def look(self, run, model):
-            extra.append(len(model.triangles) - len(run.graph.triangles))
-            raise Finished
-
-        monkeypatch.setattr(search.Search, "__init__", look)
-        strongopf.solve(f"pglib_opf_{name}", gap=0)
-        return extra[0]
-
-    assert carried("case162_ieee_dtc") > 0 == carried("case39_epri__api")
+    assert_verified(result.case, result)

@@ -1,16 +1,12 @@
 """Close the gap on demand: ever dearer steps, each taken only while the gap is above the one asked for."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from strongopf.methods.ladder.chordal import chosen_triangles
-from strongopf.methods.ladder.node import Model
-from strongopf.methods.ladder.search import Search
+from strongopf.methods.ladder.search import BranchAndBound
 from strongopf.methods.ladder.starts import other_starts
 from strongopf.methods.run import Run
 from strongopf.methods.semidefinite import relax
-from strongopf.methods.steps import Guess
+from strongopf.newton.low_rank import Factor
 
 
 def climb(run: Run) -> None:
@@ -23,7 +19,4 @@ def climb(run: Run) -> None:
     if run.factor is not None:
         other_starts(run, run.factor.point(run.network))
     if not run.closed:
-        guess = Guess.best(run)
-        prices = run.dispatch.prices if run.dispatch else np.zeros(2 * len(run.network.buses))
-        model = Model(guess.estimate, guess.point, prices, run.graph.triangles)
-        Search(run, replace(model, triangles=chosen_triangles(run, model))).finish()
+        BranchAndBound(run, run.factor or Factor.cold(run.network)).finish()

@@ -1,37 +1,51 @@
 """Spatial branch and bound, best bound first, in which a region is split only once tightening stalls.
 
-Together the open regions hold every feasible point that costs no more than the cutoff. So no dispatch
-costs less than the least of their bounds and the cutoff.
+Together the open regions hold every feasible point that costs no more than the cut-off. So no dispatch
+costs less than the least of their bounds and the cut-off. Each step is checked as `verify` will check it.
 """
 
 import heapq
+import logging
+import time
 from collections import deque
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from strongopf import conic
-from strongopf._support.arrays import Floats, Ints
+from strongopf._kernels.interior import MOST_RANK
+from strongopf._support.arrays import Floats
 from strongopf._support.workers import Workers
-from strongopf.methods.ladder.node import Model, Node
+from strongopf.certify.region import Region
+from strongopf.certify.replay import halves
+from strongopf.certify.steps import DEEPEST, Split, Steps
+from strongopf.methods.ladder.agenda import Agenda, Planner
+from strongopf.methods.ladder.blame import branch_blame, end_blame
+from strongopf.methods.ladder.record import Record, emptiness, proved
+from strongopf.methods.ladder.relaxed import Goal, Relaxed, Tools
 from strongopf.methods.ladder.starts import try_start
-from strongopf.methods.ladder.tightening import SIGNS, Task, tighten
-from strongopf.methods.run import Run
-from strongopf.methods.steps import Guess
-from strongopf.relax.bounds.region import PADDING, Region
+from strongopf.methods.ladder.tightening import PADDING, Task, tighten
+from strongopf.methods.run import Finished, Run
+from strongopf.newton.low_rank import LATER_CURRENTS, Factor
 
-#: Ends that each worker tightens in a round: about twice the time of building and solving the node.
-ENDS_PER_ROUND = 64
+log = logging.getLogger(__name__)
+
 #: A region is split when tightening as many ends as it has closed less than this share of its gap.
 STALLED = 0.1
 #: With no time limit, the search ends when this many rounds have closed less than this share of the gap.
 PATIENCE, PROGRESS = 40, 0.02
 #: What the open regions may take up. Beyond it they are tightened, but no longer split.
 MOST_BYTES = 256e6
-#: The cutoff is this share of the target gap under the dispatch, so that reaching it meets the target.
+#: The search ends before its steps pass this size in a file, or those that it holds pass the second.
+LARGEST_STEPS, LARGEST_RECORD = 48e6, 500e6
+#: The cut-off is this share of the target gap under the dispatch, so that reaching it meets the target.
 INSIDE_TARGET = 0.999
-#: The share of its width by which an end is expected to move: at first, and at the least.
-FIRST_HOPE, LEAST_HOPE = 0.5, 0.02
+#: A bound is sought to this share of the gap that is left, in at most so many steps.
+ACCURACY, ITERATIONS = 0.02, 80
+#: The gap that is left counts as at least this share of the target, and this share of the cost.
+OF_TARGET, OF_COST = 0.05, 1e-6
+#: Two columns are seldom enough once envelopes bind. One more is added if a proof falls this many
+#: tolerances short of the solver's value.
+LEAST_RANK, SHORT = 3, 5
 
 
 @dataclass(order=True)
@@ -39,22 +53,31 @@ class Part:
     """An open region, and what its tightening has shown so far."""
 
     bound: float
-    region: Region = field(compare=False)
-    hope: Floats = field(compare=False)  #: how far each end moved at its last turn, as a share of the width
-    age: Floats = field(compare=False)  #: rounds since that turn
-    trial: tuple[float, int] = field(compare=False)  #: the bound when the present trial began, and ends since
+    ends: Floats = field(compare=False)
+    start: Factor = field(compare=False)
+    agenda: Agenda = field(compare=False)
+    record: Record = field(compare=False, default_factory=Record)
+    depth: int = field(compare=False, default=0)
+    #: The bound when the present trial of tightening began, and the ends that were tried since.
+    trial: tuple[float, int] = field(compare=False, default=(-np.inf, 0))
 
 
-class Search:
-    def __init__(self, run: Run, model: Model) -> None:
-        self.run, self.model = run, model
-        region = Region.of(run.network, run.graph)
-        hope = np.full(region.ends.shape, FIRST_HOPE)
-        self.open = [Part(run.lower_bound, region, hope, np.ones_like(hope), (-np.inf, 0))]
-        self.most_open = MOST_BYTES // (3 * hope.nbytes + 1000)
-        self.workers = run.resources.enter_context(Workers(run.options.jobs, None, run.deadline))
-        self.rounds = self.splits = 0
-        self.first_width = np.ones_like(hope[0])  #: of each quantity, at the first split
+class BranchAndBound:
+    def __init__(self, run: Run, start: Factor) -> None:
+        self.run, self.tools, self.record = run, Tools(run.network), Record()
+        self.workers = run.resources.enter_context(
+            Workers(run.options.jobs, Tools(run.network), run.deadline)
+        )
+        self.planner = Planner(run.graph, run.network, self.workers.jobs)
+        while start.v.shape[1] < LEAST_RANK:
+            start = _widened(run, start)
+        typical = run.network.controls.typical_price
+        self.price = max(float(np.abs(start.multipliers.get("p", typical)).mean()), typical / 10)
+        ends = self.tools.checker.root.ends
+        self.open = [Part(run.certified_bound, ends, start, Agenda.of(ends.shape[1]), self.record)]
+        self.most_open = MOST_BYTES // (20 * ends.nbytes + 5000)
+        self.first_width: Floats | None = None  #: of each quantity, at the first split
+        self.rounds = self.size = 0
 
     @property
     def cutoff(self) -> float:
@@ -62,7 +85,7 @@ class Search:
         if self.run.dispatch is None:
             return np.inf
         cost = self.run.dispatch.cost
-        return cost - INSIDE_TARGET * self.run.options.target_percent / 100 * abs(cost)
+        return float(cost - INSIDE_TARGET * self.run.options.target_percent / 100 * abs(cost))
 
     def finish(self) -> None:
         """Go on until the gap closes, the run is stopped or, with no time limit, the bound stands still."""
@@ -78,80 +101,131 @@ class Search:
 
     def step(self) -> None:
         """Bound the best region anew, then tighten or split it."""
-        run, stage = self.run, "branch" if self.splits else "tighten"
-        with run.stage(stage):
+        run, stage = self.run, "tighten" if self.first_width is None else "branch"
+        with run.stage(stage), np.errstate(all="ignore"):
             self.rounds += 1
             for part in self._refine(heapq.heappop(self.open)):
-                if part.bound < self.cutoff and not part.region.empty:
+                if part.bound < self.cutoff:
                     heapq.heappush(self.open, part)
-            run.offer_bound(min(self.open[0].bound, self.cutoff) if self.open else self.cutoff)
+            self._offer(np.inf)
         run.record(stage)
 
+    def _offer(self, own: float) -> None:
+        """`own` is the bound of the region that is not among the open ones."""
+        run, cutoff, record = self.run, self.cutoff, self.record
+        bound = min(own, cutoff, *(part.bound for part in self.open[:1]))
+        better = bound > max(run.certified_bound, run.stepped_bound)
+        too_large = better and self.size > LARGEST_STEPS and record.pruned(bound).size > LARGEST_STEPS
+        if too_large or self.size > LARGEST_RECORD:
+            run.note("the search ended short of the gap asked for, as its certificate would grow too large")
+            raise Finished
+        if better:
+            run.offer_steps(lambda: Steps(cutoff, tuple(record.pruned(bound).steps)), bound)
+
     def _refine(self, part: Part) -> list[Part]:
-        run, node = self.run, Node(self.model, part.region)
-        solution = conic.solve(node.relaxation.program, run.settings)
-        run.count(solution.solver, solution.iterations)
-        own = node.bound(solution)
-        part.bound = max(part.bound, own)
-        run.offer_bound(min(part.bound, self.cutoff, *(other.bound for other in self.open[:1])))
+        run, region, began = self.run, self.tools.checker.root.within(part.ends), time.monotonic()
+        if region.empty:
+            part.record.add_bound(np.inf, emptiness(self.tools.checker, region))
+            return []
+        relaxed = self._bound(part, region)
+        self._offer(part.bound)
         if part.bound >= self.cutoff or run.closed:
             return [part]
+        # New ranges are of use only if there is time left for one more bound.
+        deadline = run.deadline - 3 * (time.monotonic() - began)
+        if time.monotonic() >= deadline:
+            run.deadline = -np.inf
+            return [part]
+        # A start costs about as much as a few solves, and seldom pays, so they thin out.
+        if self.rounds > 1 and self.rounds.bit_count() == 1:
+            try_start(run, part.start.point(run.network))
+            if part.bound >= self.cutoff:
+                return [part]
 
-        blame = node.blame(solution, self._gap(part.bound))
-        rows = node.quantities()
-        blame[np.diff(rows.indptr) == 0] = 0
-        began, count = part.trial
-        if count >= np.count_nonzero(blame) * 2 or not np.isfinite(began):
-            part.trial = own, 0
-            if own - began < STALLED * self._gap(began) and len(self.open) + 2 <= self.most_open:
-                return self._split(part, blame, rows @ solution.x)
-        ends = self._choose_ends(part, blame)
-        # A start costs about as much as a round, and seldom pays, so they thin out.
-        if self.rounds.bit_count() == 1:
-            self._start_from(Guess.relaxed(node.relaxation, solution))
-        if part.bound < self.cutoff:
-            task = Task(node.model, part.region, solution.x, (part.bound, self.cutoff), ends, run.deadline)
-            self._narrow(part, tighten(task, self.workers), ends)
+        values, gap = relaxed.values(), self._gap(part.bound)
+        share = branch_blame(region, part.start.multipliers, relaxed.quantities(), gap)
+        blame = end_blame(region, run.graph, share, values)
+        bound, count = part.trial
+        if count >= np.count_nonzero(blame) or not np.isfinite(bound):
+            part.trial = part.bound, 0
+            stalled = part.bound - bound < STALLED * self._gap(bound)
+            if stalled and len(self.open) + 2 <= self.most_open and part.depth < DEEPEST:
+                return self._split(part, region, blame, values)
+        task = Task(part.ends, part.start, self.price, self.cutoff - gap, self.cutoff, deadline)
+        self._narrow(part, region, self.planner.tasks(task, part.agenda, region, blame, values))
         return [part]
 
-    def _choose_ends(self, part: Part, blame: Floats) -> Ints:
-        score = (blame * part.hope * part.age).ravel()
-        return np.argsort(-score, kind="stable")[
-            : min(ENDS_PER_ROUND * self.workers.jobs, np.count_nonzero(score))
-        ]
+    def _bound(self, part: Part, region: Region) -> Relaxed:
+        """Raise the part's bound, and return its relaxation at the best point known."""
+        run, gap = self.run, self._gap(part.bound)
+        relaxed = Relaxed(self.tools, region, part.start, self.price, True, run.deadline)
+        goal = Goal(gap, ACCURACY * gap, self.cutoff, ITERATIONS)
+        solved = relaxed.solve(goal, refute=run.dispatch is None)
+        run.count("semidefinite", solved.iterations)
+        log.debug(
+            "depth %d: value %.8g, proved %.8g in %d",
+            part.depth,
+            solved.value,
+            solved.least,
+            solved.iterations,
+        )
+        before = part.bound
+        if solved.least > before:
+            part.bound, step = solved.least, proved(self.tools.checker, solved.proof)
+            part.record.add_bound(solved.least, step)
+            self.size += step.size
+        if solved.least > before - gap or before == -np.inf < solved.least:
+            part.start = relaxed.factor()
+        else:
+            relaxed = Relaxed(self.tools, region, part.start, self.price, True, run.deadline)
+        if not solved.value - solved.least < SHORT * goal.tolerance and part.start.v.shape[1] < MOST_RANK:
+            part.start = _widened(run, part.start)
+        return relaxed
 
-    def _narrow(self, part: Part, region: Region, ends: Ints) -> None:
-        at = np.unravel_index(ends, part.hope.shape)
-        low, high = part.region.ends[:, at[1]]
-        moved = (SIGNS * region.ends)[at] - (SIGNS * part.region.ends)[at]
-        part.hope[at] = LEAST_HOPE + moved / np.maximum(high - low, PADDING)
-        part.age += 1
-        part.age[at] = 1
-        part.region, part.trial = region, (part.trial[0], part.trial[1] + len(ends))
+    def _narrow(self, part: Part, region: Region, tasks: list[Task]) -> None:
+        place, ends = self.tools.checker.place, part.ends.copy()
+        results = self.workers.map(tighten, tasks)
+        for result in results:
+            self.run.count("semidefinite", result.iterations)
+            self.size += sum(each.size for each in result.batch.ranges)
+            for each in result.batch.group().ranges:
+                ends[int(each.weight < 0), place[each.quantity]] = each.end
+        part.record.rounds.append([result.batch for result in results])
+        part.ends = ends
+        part.agenda.learn(region, ends, results)
+        part.trial = part.trial[0], part.trial[1] + sum(len(result.ends) for result in results)
 
-    def _split(self, part: Part, blame: Floats, values: Floats) -> list[Part]:
+    def _split(self, part: Part, region: Region, blame: Floats, values: Floats) -> list[Part]:
         """Cut the most blamed quantity between its middle and its relaxed value.
 
         Blame counts for less as a range narrows, or one quantity would be cut again and again.
         """
-        low, high = part.region.ends
-        width = np.nan_to_num(high - low, posinf=2 * np.pi)
-        if not self.splits:
-            self.first_width = np.maximum(width, PADDING)
-        which = int(np.argmax(blame * width / self.first_width * (width > 10 * PADDING)))
+        low, high = np.hstack(region.box[:3])
+        if self.first_width is None:
+            self.first_width = np.maximum(high - low, PADDING)
+        which = int(
+            np.argmax(blame.sum(axis=0) * (high - low) / self.first_width * (high - low > 10 * PADDING))
+        )
         at = (2 * np.clip(values[which], low[which], high[which]) + low[which] + high[which]) / 4
-        self.splits += 1
-        return [
-            replace(part, region=half, hope=np.full_like(part.hope, FIRST_HOPE), age=part.age.copy())
-            for half in part.region.halves(which, at)
-        ]
-
-    def _start_from(self, guess: Guess) -> None:
-        if try_start(self.run, guess.point) and (best := self.run.dispatch):
-            estimate = Guess.of(self.run.network, best).estimate
-            self.model = replace(self.model, estimate=estimate, point=best, prices=best.prices)
+        split = Split(self.tools.checker.quantities[which], float(at))
+        below, above = (
+            replace(part, ends=half.ends, agenda=part.agenda.renewed(), record=Record(), depth=part.depth + 1)
+            for half in halves(self.tools.checker, region, split)
+        )
+        part.record.halves = split, below.record, above.record
+        return [below, above]
 
     def _gap(self, bound: float) -> float:
         """What is left to close; with no dispatch, the size of the bound stands in."""
-        gap = self.cutoff - bound if self.run.dispatch else abs(bound)
-        return max(gap, 1e-12) if np.isfinite(gap) else self.model.estimate.price
+        if not np.isfinite(bound):
+            return self.price
+        if self.run.dispatch is None:
+            return max(abs(bound), self.price)
+        cost = self.run.dispatch.cost
+        least = max(OF_TARGET * (cost - self.cutoff), OF_COST * max(abs(cost), 1e-3 * self.price))
+        return max(self.cutoff - bound, least)
+
+
+def _widened(run: Run, start: Factor) -> Factor:
+    currents = np.sqrt(start.point(run.network).quantities(run.network)[:, 4])
+    return start.widened(run.network, LATER_CURRENTS * currents)

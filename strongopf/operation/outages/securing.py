@@ -228,7 +228,7 @@ class Securing:
         run.record("links' prices")
 
     def _offer(self, numbers: tuple[int, ...], linked: LinkedRun) -> None:
-        if linked.certified_bound > self.run.certified_bound:
+        if linked.certified_bound > max(self.run.certified_bound, self.run.stepped_bound):
             self.proved, self.run.certified_bound = (numbers, linked), linked.certified_bound
             self.run.offer_bound(linked.certified_bound)
 
