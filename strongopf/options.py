@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 
+from strongopf._support.record import record
 from strongopf.errors import InputError
 
 #: A dispatch within this of the bound, in percent, is `optimal` unless another gap is asked for.
@@ -41,7 +42,7 @@ class Round:
         return gap_percent(self.upper_bound, self.lower_bound, self.zero_tolerance)
 
 
-@dataclass(frozen=True)
+@record
 class Options:
     """See `strongopf.solve`."""
 

@@ -9,11 +9,10 @@ x, that is as good as on all V.
   magnitude for a reference, whose angle is known.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from strongopf._support.arrays import Floats, Ints, Sparse, Triplets
+from strongopf._support.record import record
 from strongopf.network import Network
 from strongopf.network.ranges import current_caps
 from strongopf.network.ties import Forest, is_tie
@@ -24,7 +23,7 @@ WIDEST_DROP = 1e-2
 HEADROOM = 2
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Basis:
     ties: Ints  #: branches
     caps: Floats  #: the most current that is allowed for in each of them

@@ -5,11 +5,12 @@ positive. What depends on the voltages is the Hermitian form Z. What depends on 
 over their ranges, and joins the constants in k.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from strongopf._support.arrays import Floats, Triplets
+from strongopf._support.record import record
 from strongopf.certify.basis import Basis
 from strongopf.network import Multipliers, Network, forms, inequalities
 from strongopf.network.polynomials import least_values
@@ -20,7 +21,7 @@ EPS = float(np.finfo(float).eps)
 OPERATIONS = 100
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Form:
     """The part in the voltages: Vᴴ·Z·V + constant, less than the exact part by at most `rounding`."""
 
@@ -29,7 +30,7 @@ class Form:
     rounding: float
 
 
-@dataclass(frozen=True)
+@record
 class Extra:
     """Further terms of the Lagrangian, summed up for each branch, and a lower bound on their constant."""
 

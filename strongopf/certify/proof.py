@@ -1,9 +1,8 @@
 """A checked set of multipliers: the bound that they prove, now and after the loads have moved."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from strongopf._support.record import record
 from strongopf.certify.basis import Basis
 from strongopf.certify.definite import deficit
 from strongopf.certify.lagrangian import EPS, admissible, control_part, voltage_part
@@ -14,7 +13,7 @@ from strongopf.network.model import Buses
 UNDERFLOW = 1e-150
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Proof:
     """`floor` is a lower bound on the Lagrangian's part in the voltages; −inf if none could be shown."""
 

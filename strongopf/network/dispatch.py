@@ -1,16 +1,17 @@
 """Points of the AC problem, and dispatches: points that the AC equations have checked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from strongopf._support.arrays import Bools, Complexes, Floats
+from strongopf._support.record import record
 from strongopf.network import Multipliers, Network, forms
 from strongopf.network.equations import FEASIBILITY_TOLERANCE, branch_powers, max_violation
 from strongopf.network.fitting import idle_voltages
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Point:
     vm: Floats
     va: Floats
@@ -56,7 +57,7 @@ class Point:
         return forms.quantities(branches.tau, branches.z, v[branches.f], v[branches.t])
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Iterate(Point):
     """A point with a local solver's multipliers, in units of cost: all that a warm start needs."""
 
@@ -102,7 +103,7 @@ class Iterate(Point):
         return found
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Dispatch(Iterate):
     cost: float
     violation: float

@@ -4,11 +4,12 @@ The eased network has the impedances in a group of ties multiplied by one factor
 drops by that factor gives voltages at which the true ties carry the very same currents.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from strongopf._support.arrays import Complexes, Floats, Ints
+from strongopf._support.record import record
 from strongopf.network import Network
 from strongopf.network.ties import Forest, is_tie
 
@@ -17,7 +18,7 @@ from strongopf.network.ties import Forest, is_tie
 EASED, EASED_AT_MOST = 1e-7, 1e-5
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Easing:
     network: Network  #: the eased one
     root: Ints  #: for each bus, the bus of its group that keeps its voltage

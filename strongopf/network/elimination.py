@@ -1,6 +1,5 @@
 """The order in which factorisations take a graph's nodes, and the pattern that it gives their factors."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +7,10 @@ import numpy as np
 from strongopf._kernels import ordering
 from strongopf._support.arrays import Array, Complexes, Ints, Triplets
 from strongopf._support.patterns import elimination, pair_keys
+from strongopf._support.record import record
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Tree:
     """A node's *place* is its turn. Column j has the rows `row[start[j]:start[j + 1]]`, rising from j."""
 

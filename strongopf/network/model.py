@@ -1,12 +1,13 @@
 """The problem in per unit and radians, holding only what is in service."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from strongopf._support.arrays import Bools, Complexes, Floats, Ints, Sparse, Triplets, median
+from strongopf._support.record import record
 from strongopf.case import columns
 from strongopf.network.elimination import Tree
 
@@ -20,7 +21,7 @@ OBJECTIVES = ("cost", "losses")
 Multipliers: TypeAlias = dict[str, Floats]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Buses:
     rows: Ints  #: in the case's table
     load: Complexes
@@ -41,7 +42,7 @@ class Buses:
         return len(self.rows)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Branches:
     """Each is a tap `tau` at `f`, then a series impedance `z` with charging `b`/2 on either side."""
 
@@ -72,7 +73,7 @@ class Branches:
         return half if self.end_shunts is None else half + self.end_shunts
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Controls:
     """Every decision `y` that is not a voltage.
 
@@ -183,7 +184,7 @@ class Controls:
         return np.concatenate([y[:first], top, y[last:]])
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Network:
     base_mva: float
     buses: Buses

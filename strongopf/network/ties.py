@@ -4,12 +4,11 @@ A voltage is known to about 1e-16, so across 1e-10 per unit it tells the current
 are laid out as a forest, in which Kirchhoff's current law gives each current instead.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from strongopf._kernels.ordering import components
 from strongopf._support.arrays import Bools, Floats, Ints
+from strongopf._support.record import record
 from strongopf.network.model import Branches, Network
 
 #: A branch is a tie below this impedance, in per unit.
@@ -20,7 +19,7 @@ def is_tie(branches: Branches) -> Bools:
     return np.asarray(np.abs(branches.z) < TIE)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Forest:
     """Tie `branch[k]` hangs bus `child[k]` from bus `parent[k]`, which is a root or an earlier child."""
 

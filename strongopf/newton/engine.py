@@ -1,11 +1,10 @@
 """The compiled engine on one problem: its settings, and the two ways to start it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from strongopf._kernels.interior import MOST_THREADS, Engine
 from strongopf._support.arrays import Floats
+from strongopf._support.record import record
 from strongopf.newton.problem import Iterate, Problem
 
 #: With less work than this in a factorisation, in products of two blocks, threads cost more than they save.
@@ -13,7 +12,7 @@ THREADS_FROM = 100_000
 SEED = 0
 
 
-@dataclass(frozen=True)
+@record
 class Settings:
     """`Settings` in `csrc/newton/engine.h` says what each one is. The defaults are those of rank 1."""
 

@@ -1,15 +1,14 @@
 """Where a network's buses, branches and coupling rows lie in the engine's matrix."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from strongopf._support.arrays import Array, Floats, Ints, pairs_within
+from strongopf._support.record import record
 from strongopf.network import Network
 from strongopf.network.elimination import Tree
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Layout:
     """A node has two equations. A bus's are its balances; coupling rows get nodes with no voltage.
 

@@ -1,11 +1,12 @@
 """The engine at rank 2 and above: the semidefinite relaxation, whose multipliers prove the bound."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from strongopf._kernels.interior import MOST_RANK
 from strongopf._support.arrays import Complexes, Floats, scrambled
+from strongopf._support.record import record
 from strongopf.network import Multipliers, Network
 from strongopf.network.dispatch import Point
 from strongopf.network.easing import Easing
@@ -42,7 +43,7 @@ CURRENTS, LATER_CURRENTS = 0.1, 0.03
 QUIET = 5
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Factor:
     """A point of the relaxation, with V·Vᴴ for its matrix, and its multipliers."""
 

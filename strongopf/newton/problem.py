@@ -41,7 +41,7 @@ class Family(NamedTuple):
     at: slice  #: among the limits
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Iterate:
     """What the engine moves. Costs and multipliers are in units of the problem's `price`."""
 

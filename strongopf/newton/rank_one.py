@@ -41,7 +41,7 @@ def unit_price(network: Network) -> float:
     return max(controls.typical_price, float(slopes.sum() / max(np.count_nonzero(slopes), 1)))
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Descent:
     """How to run the engine at rank 1, and how that went."""
 

@@ -1,17 +1,17 @@
 """Checks on the rows of one table, each of which names the first row at fault."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from strongopf._support.arrays import Bools, Floats
+from strongopf._support.record import record
 from strongopf.case.columns import NAMES
 from strongopf.case.contents import Contents
 from strongopf.errors import CaseError
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Rows:
     """The rows of table `name` that `chosen` selects. Faults in the others are tolerated."""
 

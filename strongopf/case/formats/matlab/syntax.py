@@ -1,9 +1,9 @@
 """The tree that the parser builds."""
 
-from dataclasses import dataclass
 from typing import TypeAlias
 
 from strongopf._support.arrays import Array, Ints
+from strongopf._support.record import record
 
 
 class MatlabError(Exception):
@@ -14,7 +14,7 @@ class MatlabError(Exception):
         self.line = line
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class Reference:
     """`name.field.field(arguments)`: a variable, a part of one, or a call."""
 
@@ -23,12 +23,12 @@ class Reference:
     braces: bool = False
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class Everything:
     """A lone `:` as an index."""
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class Operation:
     """An operator with one or two operands, or `:` with two or three."""
 
@@ -36,7 +36,7 @@ class Operation:
     operands: "list[Expression]"
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class Row:
     """One row between brackets or braces."""
 
@@ -44,7 +44,7 @@ class Row:
     line: int
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class PlainRows:
     """Rows read in bulk: plain numbers, or in a cell array one string each."""
 
@@ -52,7 +52,7 @@ class PlainRows:
     lines: Ints
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class Brackets:
     """`[...]`, or `{...}` if `cell`."""
 
@@ -63,7 +63,7 @@ class Brackets:
 Expression: TypeAlias = float | str | Reference | Everything | Operation | Brackets
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class Assignment:
     """`target = value`, `[a, b] = value`, or with no targets a bare `value`."""
 
@@ -72,7 +72,7 @@ class Assignment:
     line: int
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class If:
     """The condition and body of `if` and each `elseif`. An `else` has the condition 1."""
 
@@ -80,7 +80,7 @@ class If:
     line: int
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class For:
     """`for name = values`, which runs its body once for each column."""
 
@@ -90,7 +90,7 @@ class For:
     line: int
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class Command:
     """`return`, `break`, `define_constants`, `clear x y` and the like."""
 
@@ -102,7 +102,7 @@ class Command:
 Statement: TypeAlias = Assignment | If | For | Command
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@record
 class Program:
     """A function with its outputs, or a script, which has none."""
 
