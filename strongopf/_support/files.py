@@ -5,7 +5,7 @@ import io
 import os
 import stat
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from strongopf.errors import InputError, OutputError
 
@@ -72,6 +72,22 @@ def decode_text(
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # DOS editors close a file with Ctrl-Z.
     return Text(text.lstrip("\ufeff").rstrip("\x1a"), guessed)
+
+
+def read_json(path: PathLike, limit: int, what: str, error: type[InputError] = InputError) -> Any:
+    """A file that this package wrote. `what` is its kind, such as "a result"."""
+    import json
+
+    text, guessed = decode_text(read_bytes(path, limit, error), str(path), error=error)
+    if guessed:
+        raise error(f"{path}: is not Unicode text, so names in it cannot be read; save it as UTF-8")
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as cause:
+        place = f"{path}:{cause.lineno}:{cause.colno}"
+        raise error(f"{place}: not JSON ({cause.msg}); the file is damaged or cut off") from None
+    except (RecursionError, ValueError):
+        raise error(f"{path}: not {what}: its nesting or its numbers are far too large") from None
 
 
 def check_writable(path: PathLike) -> None:

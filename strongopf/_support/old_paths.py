@@ -54,7 +54,6 @@ MOVED = {
     "network.watch": "network.screening",
     "relax.angles": "relax.rows.angles",
     "relax.arctangent": "relax.rows.arctangent",
-    "relax.boxes": "relax.bounds.boxes",
     "relax.cliques": "relax.rows.cliques",
     "relax.compared": "relax.weaker",
     "relax.cycle_angles": "relax.rows.cycle_angles",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from strongopf._support.arrays import Floats, Ints
-from strongopf._support.files import PathLike, decode_text, read_bytes, write_atomically
+from strongopf._support.files import PathLike, read_json, write_atomically
 from strongopf.errors import CertificateError
 from strongopf.network import FLOW_LIMITS, OBJECTIVES, Multipliers, Network, inequalities
 
@@ -140,20 +140,7 @@ class Certificate:
 
 def read_stored(path: PathLike) -> Any:
     """The JSON of a certificate of any kind."""
-    import json
-
-    text = decode_text(
-        read_bytes(path, LARGEST_FILE, CertificateError), str(path), error=CertificateError
-    ).text
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        place = f"{path}:{error.lineno}:{error.colno}"
-        raise CertificateError(f"{place}: not JSON ({error.msg}); the file is damaged or cut off") from None
-    except (RecursionError, ValueError):
-        raise CertificateError(
-            f"{path}: not a certificate: its nesting or its numbers are far too large"
-        ) from None
+    return read_json(path, LARGEST_FILE, "a certificate", CertificateError)
 
 
 def _rows(network: Network, name: str) -> Ints:

@@ -18,7 +18,7 @@ import numpy as np
 from strongopf._support.arrays import Bools, Floats
 from strongopf.network import Network, forms, inequalities
 from strongopf.network.inequalities import Inequality
-from strongopf.network.ranges import OUTWARD
+from strongopf.network.ranges import OUTWARD, meet
 from strongopf.network.ties import is_tie
 
 QUANTITIES = "w", "along", "across"
@@ -58,7 +58,7 @@ class Region:
         return Region(network, caps, OUT * np.full(len(network.buses) + 2 * len(network.branches), np.inf))
 
     def within(self, ends: Floats) -> "Region":
-        return replace(self, ends=_meet(self.ends, ends))
+        return replace(self, ends=meet(self.ends, ends))
 
     @cached_property
     def empty(self) -> bool:
@@ -76,7 +76,7 @@ class Region:
     def _magnitudes(self) -> Floats:
         buses = self.whole.buses
         given = np.sqrt(np.maximum(self.ends[:, : len(buses)], 0)) * (1 + OUT * OUTWARD)
-        return _meet(np.array([buses.vmin, buses.vmax]), given)
+        return meet(np.array([buses.vmin, buses.vmax]), given)
 
     @cached_property
     def box(self) -> Box:
@@ -89,25 +89,25 @@ class Region:
         z, shift, r, plain = np.abs(branches.z), np.angle(branches.tau), near * far, ~is_tie(branches)
         pad = OUT * OUTWARD * (near[1] + far[1]) ** 2
         along, across = (
-            _meet(ends, OUT * near[1] * self.caps * (1 + OUTWARD))
+            meet(ends, OUT * near[1] * self.caps * (1 + OUTWARD))
             for ends in np.split(self.ends[:, v.shape[1] :], 2, axis=1)
         )
         angle = np.array([branches.angle_min, branches.angle_max])
         acute = (np.abs(angle - shift) < np.pi / 2 - OUTWARD).all(axis=0)
         with np.errstate(all="ignore"):  # what is not finite is not chosen
             drop = _hull(-np.sin(angle - shift) * r[:, None])
-            across = np.where(acute & plain, _meet(across, (drop + pad) / z), across)
+            across = np.where(acute & plain, meet(across, (drop + pad) / z), across)
 
             ahead = ~(angle[1] - angle[0] <= np.pi) & (near[0] ** 2 - z * along[1] > pad[1])
             sines = _hull((pad - z * across[::-1]) / r[:, None])
             # Near a right angle, the arcsine would magnify rounding.
             known = (acute | ahead) & plain & (r[0] > 0) & (np.abs(sines) < 0.99).all(axis=0)
             found = shift + np.arcsin(sines) + OUT * OUTWARD
-            angle = np.where(known, np.where(acute, _meet(angle, found), found), angle)
+            angle = np.where(known, np.where(acute, meet(angle, found), found), angle)
 
             behind = np.where(acute | known, far[0] * np.cos(np.abs(angle - shift).max(axis=0)), -far[1])
             drop = _hull((near - [far[1], behind]) * near[:, None])
-            along = np.where(plain, _meet(along, (drop + pad) / z), along)
+            along = np.where(plain, meet(along, (drop + pad) / z), along)
         return Box(v**2, along, across, angle)
 
     @cached_property
@@ -174,10 +174,6 @@ class Region:
                 rhs = sign * side * end + OUTWARD * (np.abs(end) + r[1] * slope)
                 rows.append(Inequality(omega * (sign * slope)[:, None], np.where(self.angled, rhs, np.inf)))
         return rows
-
-
-def _meet(first: Floats, second: Floats) -> Floats:
-    return np.array([np.fmax(first[0], second[0]), np.fmin(first[1], second[1])])
 
 
 def _hull(corners: Floats) -> Floats:

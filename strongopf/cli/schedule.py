@@ -80,25 +80,14 @@ def _solve(arguments: argparse.Namespace, began: float) -> "Schedule":
 
 
 def _summarise(result: "Schedule") -> Iterator[Line]:
-    from strongopf._support import number_text
     from strongopf.case import wording
-    from strongopf.cli.summary import STATUSES, describe, status_line
+    from strongopf.cli.summary import describe, figure_lines, status_line, status_words
 
     yield describe(result.case)
     yield Line("periods", result.terms())
-    text, style = STATUSES[result.status]
-    if result.status == "unknown" and wording.doubt(result.ignored) in result.notes:
-        text = "unknown: the modelled part has no dispatch, but the whole network may have one"
+    text, style = status_words(result)
     yield status_line(text.replace("dispatch", "schedule"), style, result.ignored)
-    if result.stopped:
-        yield Line("stopped", f"by the {result.stopped}; these are the best figures so far", "yellow")
-    name, unit = ("losses", " MWh") if result.objective == "losses" else ("cost", "")
-    if result.upper_bound is not None:
-        yield Line(name, number_text.cost(result.upper_bound) + unit)
-    if result.lower_bound is not None:
-        yield Line("bound", number_text.bound(result.lower_bound) + unit)
-    if result.gap_percent is not None:
-        yield Line("gap", number_text.gap(result.gap_percent))
+    yield from figure_lines(result, " MWh")
     if result.shed_mwh is not None:
         shed = f"{result.shed_mwh:,.2f} MWh: {result.shedding()}" if result.shed_mwh else "no load"
         yield Line("shed", shed, "yellow" if result.shed_mwh else "")

@@ -11,6 +11,7 @@ from strongopf.options import gap_percent
 if TYPE_CHECKING:
     from strongopf.case import Case, Ignored
     from strongopf.conflict import Conflict
+    from strongopf.operation.schedules.result import Schedule
     from strongopf.results.result import Result
 
 STATUSES = {
@@ -32,25 +33,36 @@ def status_line(text: str, style: str, ignored: Sequence["Ignored"]) -> Line:
     return Line("status", f"{text}; not modelled: {wording.listed(ignored)}", "bold yellow")
 
 
-def summarise(result: "Result") -> Iterator[Line]:
-    yield describe(result.case)
+def status_words(result: "Result | Schedule") -> tuple[str, str]:
     text, style = STATUSES[result.status]
     if result.status == "unknown" and wording.doubt(result.ignored) in result.notes:
         text = "unknown: the modelled part has no dispatch, but the whole network may have one"
+    return text, style
+
+
+def figure_lines(result: "Result | Schedule", losses: str, certified: str = "") -> Iterator[Line]:
+    """`losses` is the unit of that objective."""
+    if result.stopped:
+        yield Line("stopped", f"by the {result.stopped}; these are the best figures so far", "yellow")
+    name, unit = ("losses", losses) if result.objective == "losses" else ("cost", "")
+    if result.upper_bound is not None:
+        yield Line(name, number_text.cost(result.upper_bound) + unit)
+    if result.lower_bound is not None:
+        yield Line("bound", number_text.bound(result.lower_bound) + unit + certified)
+    if result.gap_percent is not None:
+        yield Line("gap", number_text.gap(result.gap_percent))
+
+
+def summarise(result: "Result") -> Iterator[Line]:
+    yield describe(result.case)
+    text, style = status_words(result)
     if result.security:
         from strongopf.cli import outage_summary
 
         text, style = outage_summary.status(text, style, result.security, result.contingencies or ())
     yield status_line(text, style, result.ignored)
-    if result.stopped:
-        yield Line("stopped", f"by the {result.stopped}; these are the best figures so far", "yellow")
-    name, unit = ("losses", " MW") if result.objective == "losses" else ("cost", "")
-    if result.upper_bound is not None:
-        yield Line(name, number_text.cost(result.upper_bound) + unit)
-    if result.lower_bound is not None:
-        yield Line("bound", number_text.bound(result.lower_bound) + unit + _certified(result))
-    if result.gap_percent is not None:
-        yield Line("gap", number_text.gap(result.gap_percent))
+    unit = " MW" if result.objective == "losses" else ""
+    yield from figure_lines(result, " MW", _certified(result))
     if result.shed_mw is not None:
         yield Line(
             "shed", wording.shedding(result.case, result.bus.shed_mw), "yellow" if result.shed_mw else ""

@@ -8,7 +8,7 @@ from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess, find_dispatch
 from strongopf.network import screening
 from strongopf.relax import weaker
-from strongopf.relax.bounds.boxes import Boxes
+from strongopf.relax.boxes import Boxes
 from strongopf.relax.relaxation import Relaxation
 from strongopf.relax.rows.angles import Angles
 from strongopf.relax.rows.cliques import clique_blocks

@@ -6,8 +6,8 @@ from strongopf._support.workers import Workers
 from strongopf.methods.run import Run
 from strongopf.methods.steps import Guess
 from strongopf.options import OPTIMAL_GAP_PERCENT
-from strongopf.relax.bounds.boxes import Boxes
 from strongopf.relax.box_tightening import Neighbourhoods, tighten_boxes
+from strongopf.relax.boxes import Boxes
 from strongopf.relax.cost_boxes import boxes_under_cost
 from strongopf.relax.cycle_mccormick import McCormickCycles
 from strongopf.relax.cycle_sdp import CycleSDP

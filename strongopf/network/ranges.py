@@ -131,3 +131,8 @@ def _coupled_limits(controls: Controls) -> tuple[Floats, Floats]:
     np.maximum.at(low, own[(a < 0) & (own < count)], end[(a < 0) & (own < count)])
     np.minimum.at(high, own[(a > 0) & (own < count)], end[(a > 0) & (own < count)])
     return np.where(np.isinf(lower), low, lower), np.where(np.isinf(upper), high, upper)
+
+
+def meet(first: Floats, second: Floats) -> Floats:
+    """The intersection of ranges, each a row of lower ends and a row of upper ends. NaN is no end."""
+    return np.array([np.fmax(first[0], second[0]), np.fmin(first[1], second[1])])

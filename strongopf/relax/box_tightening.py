@@ -16,7 +16,7 @@ from strongopf.conic import Block, Cone, ConeProgram, Entries, StandardForm
 from strongopf.conic.program import stack
 from strongopf.network import Network, forms, screening
 from strongopf.network.graph import Graph
-from strongopf.relax.bounds.boxes import Boxes
+from strongopf.relax.boxes import Boxes
 from strongopf.relax.relaxation import Relaxation
 from strongopf.relax.rows.branch_limits import LOOSEST_CAP, Limits
 from strongopf.relax.sides import Sides

@@ -11,7 +11,7 @@ from strongopf._support.arrays import Floats
 from strongopf.conic import Block, Cone
 from strongopf.conic.extremes import Extremes, cut_off
 from strongopf.conic.program import stack
-from strongopf.relax.bounds.boxes import Boxes
+from strongopf.relax.boxes import Boxes
 from strongopf.relax.relaxation import Relaxation
 
 

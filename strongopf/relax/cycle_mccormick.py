@@ -21,7 +21,7 @@ from strongopf._support.arrays import Floats, Ints
 from strongopf._support.workers import Workers
 from strongopf.conic import Block, Cone, ConeProgram, Entries
 from strongopf.network import forms
-from strongopf.relax.bounds.boxes import Boxes, meet, sector_box
+from strongopf.relax.boxes import Boxes, roomy_meet, sector_box
 from strongopf.relax.relaxation import Relaxation
 from strongopf.relax.rows.mccormick import envelope
 from strongopf.relax.sides import Sides
@@ -112,7 +112,7 @@ def _chord_boxes(voltage: Floats, angle: Floats, chords: Ints) -> list[Floats]:
     magnitude = voltage[:, :1] * voltage[:, chords]
     ahead = sector_box(magnitude, np.cumsum(angle, axis=1)[:, chords - 1])
     behind = sector_box(magnitude, -np.cumsum(angle[::-1, ::-1], axis=1)[:, ::-1][:, chords])
-    return list(map(meet, ahead, behind))
+    return list(map(roomy_meet, ahead, behind))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from strongopf.conic import Block, Cone, Entries
 from strongopf.conic.program import bound_rows
 from strongopf.network import Network, screening
 from strongopf.network.graph import Graph
-from strongopf.relax.bounds.boxes import Boxes
+from strongopf.relax.boxes import Boxes
 from strongopf.relax.relaxation import Estimate, Relaxation
 from strongopf.relax.rows.branch_limits import Limits
 from strongopf.relax.rows.mccormick import add_parts, add_products, equal, product_variables, under_parabola

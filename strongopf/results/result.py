@@ -103,13 +103,7 @@ class Result:
             "zero_tolerance": self.zero_tolerance,
             "shed_price": self.shed_price,
             "shed_mw": self.shed_mw,
-            "case": self.case.name,
-            "seconds": dict(self.seconds),
-            "iterations": dict(self.iterations),
-            "rounds": [{name: getattr(each, name) for name in ROUND} for each in self.rounds],
-            "notes": list(self.notes),
-            "ignored": [each.to_dict() for each in self.ignored],
-            "conflict": self.conflict.to_dict() if self.conflict else None,
+            **plain_run(self),
             "security": self.security.to_dict() if self.security else None,
             "contingencies": None
             if self.contingencies is None
@@ -178,20 +172,33 @@ class Result:
         self.__dict__.update({"storage": no_stores(), **state})  # which a pickle of release 0.1 lacks
 
     def __repr__(self) -> str:
-        from strongopf._support import number_text
+        more = [("not secure", "secure")[self.security.secure]] if self.security else []
+        more += [f"shedding {self.shed_mw:,.2f} MW"] if self.shed_mw else []
+        return f"<Result of {self.method} on {self.case.name}: {in_brief(self, more)}>"
 
-        shown = (
-            (number_text.cost, self.upper_bound),
-            (number_text.bound, self.lower_bound),
-            (number_text.gap, self.gap_percent),
-        )
-        parts = [f"{text.__name__} {text(value)}" for text, value in shown if value is not None]
-        parts += [("not secure", "secure")[self.security.secure]] if self.security else []
-        parts += [f"shedding {self.shed_mw:,.2f} MW"] if self.shed_mw else []
-        parts += [f"ignoring {each}" for each in self.ignored]
-        parts += [f"stopped by the {self.stopped}"] if self.stopped else []
-        summary = ", ".join([self.status, *parts, f"{self.seconds['total']:.2f} s"])
-        return f"<Result of {self.method} on {self.case.name}: {summary}>"
+
+def in_brief(result: Any, more: list[str]) -> str:
+    """A result or a schedule in one line."""
+    from strongopf._support.number_text import bound, cost, gap
+
+    shown = (cost, result.upper_bound), (bound, result.lower_bound), (gap, result.gap_percent)
+    parts = [f"{text.__name__} {text(value)}" for text, value in shown if value is not None] + more
+    parts += [f"ignoring {each}" for each in result.ignored]
+    parts += [f"stopped by the {result.stopped}"] if result.stopped else []
+    return ", ".join([result.status, *parts, f"{result.seconds['total']:.2f} s"])
+
+
+def plain_run(result: Any) -> dict[str, Any]:
+    """The keys that a result and a schedule share."""
+    return {
+        "case": result.case.name,
+        "seconds": dict(result.seconds),
+        "iterations": dict(result.iterations),
+        "rounds": [{name: getattr(each, name) for name in ROUND} for each in result.rounds],
+        "notes": list(result.notes),
+        "ignored": [each.to_dict() for each in result.ignored],
+        "conflict": result.conflict.to_dict() if result.conflict else None,
+    }
 
 
 def plain_table(table: Table) -> dict[str, list[Any]]:

@@ -1,13 +1,12 @@
 """Reads the JSON that `Result.save` writes."""
 
-import json
 import math
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
-from strongopf._support.files import PathLike, decode_text, read_bytes
+from strongopf._support.files import PathLike, read_json
 from strongopf.case import Case, Ignored, Source, load
 from strongopf.certify.certificate import Certificate
 from strongopf.certify.outage_certificate import OutageCertificate, any_certificate
@@ -162,16 +161,7 @@ def _is_number(value: Any) -> bool:
 
 
 def read_object(path: PathLike) -> Any:
-    text, guessed = decode_text(read_bytes(path, LARGEST_FILE), str(path))
-    if guessed:
-        raise InputError(f"{path}: is not Unicode text, so names in it cannot be read; save it as UTF-8")
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        place = f"{path}:{error.lineno}:{error.colno}"
-        raise InputError(f"{place}: not JSON ({error.msg}); the file is damaged or cut off") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: not a result: its nesting or its numbers are far too large") from None
+    return read_json(path, LARGEST_FILE, "a result")
 
 
 def _parse(path: PathLike) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from strongopf.network import FLOW_LIMITS, screening
 from strongopf.network.graph import Graph
 from strongopf.options import Options
 from strongopf.relax import cycle_mccormick, cycle_sdp
-from strongopf.relax.bounds.boxes import Boxes, sector_box
 from strongopf.relax.box_tightening import Neighbourhoods, tighten_boxes
+from strongopf.relax.boxes import Boxes, sector_box
 from strongopf.relax.cost_boxes import boxes_under_cost
 from strongopf.relax.rows.angles import Angles, unwound
 from strongopf.relax.rows.arctangent import PLANES, _farthest

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from strongopf._support import number_text
 from strongopf._support.files import PathLike, check_writable, write_atomically
 from strongopf._support.lazy import optional
 from strongopf._support.sheet import as_text
@@ -14,7 +13,7 @@ from strongopf.case import Source
 from strongopf.certify.schedule import ScheduleCertificate
 from strongopf.operation.schedules.contents import Contents
 from strongopf.operation.schedules.stored import FORMAT, KIND, read_fields
-from strongopf.results.result import ROUND, TABLES, plain_table
+from strongopf.results.result import TABLES, in_brief, plain_run, plain_table
 
 SCALARS = (
     *("status", "upper_bound", "lower_bound", "gap_percent", "max_violation", "stopped", "minutes", "ramp"),
@@ -47,13 +46,7 @@ class Schedule(Contents):
             "format": FORMAT,
             "kind": KIND,
             **{name: getattr(self, name) for name in SCALARS},
-            "case": self.case.name,
-            "seconds": dict(self.seconds),
-            "iterations": dict(self.iterations),
-            "rounds": [{name: getattr(each, name) for name in ROUND} for each in self.rounds],
-            "notes": list(self.notes),
-            "ignored": [each.to_dict() for each in self.ignored],
-            "conflict": self.conflict.to_dict() if self.conflict else None,
+            **plain_run(self),
             "ramps": list(map(asdict, self.ramps)),
             "periods": periods,
         }
@@ -116,14 +109,5 @@ class Schedule(Contents):
         return columns
 
     def __repr__(self) -> str:
-        shown = (
-            (number_text.cost, self.upper_bound),
-            (number_text.bound, self.lower_bound),
-            (number_text.gap, self.gap_percent),
-        )
-        parts = [f"{text.__name__} {text(value)}" for text, value in shown if value is not None]
-        parts += [f"shedding {self.shed_mwh:,.2f} MWh"] if self.shed_mwh else []
-        parts += [f"ignoring {each}" for each in self.ignored]
-        parts += [f"stopped by the {self.stopped}"] if self.stopped else []
-        summary = ", ".join([self.status, *parts, f"{self.seconds['total']:.2f} s"])
-        return f"<Schedule of {self.case.name}, {self.terms()}: {summary}>"
+        shed = [f"shedding {self.shed_mwh:,.2f} MWh"] if self.shed_mwh else []
+        return f"<Schedule of {self.case.name}, {self.terms()}: {in_brief(self, shed)}>"

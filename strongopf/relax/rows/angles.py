@@ -14,7 +14,7 @@ from scipy.sparse.linalg import spsolve
 from strongopf._support.arrays import Bools, Floats, Ints
 from strongopf.conic import Block, Cone, Entries
 from strongopf.network.graph import Graph
-from strongopf.relax.bounds.boxes import WIDENING, Boxes
+from strongopf.relax.boxes import WIDENING, Boxes
 from strongopf.relax.relaxation import Relaxation
 
 TURN = 2 * np.pi

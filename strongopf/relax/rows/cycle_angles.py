@@ -11,6 +11,7 @@ from strongopf.certify.region import PLANE_ANGLES, PLANES, ROWS, Region
 from strongopf.conic import Block, Cone, Entries
 from strongopf.network import Multipliers
 from strongopf.relax.relaxation import Relaxation, Scatter
+from strongopf.relax.sides import Sides
 
 
 def add_cycle_angles(relaxation: Relaxation, region: Region) -> int:
@@ -47,18 +48,13 @@ def add_cycle_angles(relaxation: Relaxation, region: Region) -> int:
 def _add_cycle_sums(relaxation: Relaxation, column_of: Ints) -> None:
     """One equation for each cycle of the basis whose angles all have a column."""
     graph, count = relaxation.graph, len(relaxation.network.branches)
-    here = np.concatenate([column_of[:0], *graph.cycles])
-    sizes = np.array([len(cycle) for cycle in graph.cycles], int)
-    starts, following = np.cumsum(sizes) - sizes, np.arange(1, len(here) + 1)
-    following[starts + sizes - 1] = starts
-    pairs = relaxation.lifting.find(here, here[following])
-    kept = np.minimum.reduceat(column_of[pairs], starts) >= 0
-    on = np.repeat(kept, sizes)
-    pairs, signs = pairs[on], np.where(graph.f[pairs] == here, 1.0, -1.0)[on]
-    cycle = np.repeat(np.arange(kept.sum()), sizes[kept])
+    sides = Sides.of(relaxation.lifting)
+    on = sides.total((column_of[sides.pair] < 0).astype(float)) == 0
+    pairs, signs = sides.pair[on], np.where(sides.forward[on], 1.0, -1.0)
+    kept, cycle = np.unique(sides.cycle[on], return_inverse=True)
 
     def circulation(duals: Floats) -> Multipliers:
         return {"circulation": np.bincount(graph.lead[pairs], -signs * duals[cycle], count).astype(float)}
 
     entries = Entries(cycle, column_of[pairs], signs)
-    relaxation.add_original(Block.of("cycle_angle", Cone.ZERO, [entries], np.zeros(kept.sum())), circulation)
+    relaxation.add_original(Block.of("cycle_angle", Cone.ZERO, [entries], np.zeros(len(kept))), circulation)

@@ -5,7 +5,7 @@ import numpy as np
 from strongopf._support.arrays import Floats, Ints
 from strongopf.conic import Block, Cone, ConeProgram, Entries
 from strongopf.conic.program import bound_rows
-from strongopf.relax.bounds.boxes import Boxes
+from strongopf.relax.boxes import Boxes
 from strongopf.relax.relaxation import Relaxation
 
 

@@ -11,7 +11,7 @@ from strongopf._support.arrays import Floats, Ints
 from strongopf.conic import Block, Cone, Entries
 from strongopf.conic.program import bound_rows
 from strongopf.network import forms, inequalities
-from strongopf.relax.bounds.boxes import sector_box
+from strongopf.relax.boxes import sector_box
 from strongopf.relax.relaxation import Relaxation
 from strongopf.relax.rows.angles import Angles
 from strongopf.relax.rows.mccormick import add_parts, add_products, envelope, under_parabola

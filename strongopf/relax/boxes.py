@@ -14,6 +14,7 @@ import numpy as np
 from strongopf._support.arrays import Bools, Complexes, Floats, Ints
 from strongopf.network import Network
 from strongopf.network.graph import Graph
+from strongopf.network.ranges import meet
 from strongopf.relax.lifting import Lifting
 
 #: Every range is widened by this, which covers the rounding in it and leaves none without an interior.
@@ -48,33 +49,32 @@ class Boxes:
             drop = graph.length * caps[lead]
             near = np.flatnonzero(drop < least * np.sqrt(0.5))
             widest = 2 * np.arcsin(drop[near] / least[near])
-            angle[:, near] = meet(angle[:, near], np.array([-widest, widest]))
+            angle[:, near] = roomy_meet(angle[:, near], np.array([-widest, widest]))
         voltage = np.array([buses.vmin, buses.vmax])
         magnitude = voltage[:, graph.f] * voltage[:, graph.t]
-        return Boxes(*sector_box(magnitude, angle), meet(angle, angle), magnitude, shift, pinned)
+        return Boxes(*sector_box(magnitude, angle), roomy_meet(angle, angle), magnitude, shift, pinned)
 
     def within(self, c: Floats, s: Floats) -> "Boxes":
         """These boxes, narrowed by further true ranges for c and s and by what those say of the angle."""
-        c, s, angle = meet(self.c, c), meet(self.s, s), self.angle.copy()
+        c, s, angle = roomy_meet(self.c, c), roomy_meet(self.s, s), self.angle.copy()
         right = c[0] > 0
         # On the right, the angle is both arctan(s/c) and arcsin(s/magnitude).
         height, length = s[:, None, right], np.maximum(self.magnitude[:, right], c[0, right])
         for corners in np.arctan2(height, c[:, right]), np.arcsin(np.clip(height / length, -1, 1)):
-            angle[:, right] = meet(
+            angle[:, right] = roomy_meet(
                 angle[:, right], np.array([corners[0].min(axis=0), corners[1].max(axis=0)])
             )
         around_c, around_s = sector_box(self.magnitude, angle)
-        return replace(self, c=meet(c, around_c), s=meet(s, around_s), angle=angle)
+        return replace(self, c=roomy_meet(c, around_c), s=roomy_meet(s, around_s), angle=angle)
 
     def form(self, lifting: Lifting, pairs: Ints) -> Complexes:
         """The complex form c + i·s on the given pairs."""
         return np.asarray(lifting.mutual(pairs) * np.exp(-1j * self.shift[pairs])[:, None])
 
 
-def meet(first: Floats, second: Floats) -> Floats:
-    """The intersection of two ranges. If it is empty no point is feasible, and then any range is true."""
-    low, high = np.maximum(first[0], second[0]), np.minimum(first[1], second[1])
-    return np.array([np.minimum(low, high) - WIDENING, np.maximum(low, high) + WIDENING])
+def roomy_meet(first: Floats, second: Floats) -> Floats:
+    """Their intersection, widened. If it is empty no point is feasible, and then any range is true."""
+    return np.asarray(np.sort(meet(first, second), axis=0) + np.array([[-WIDENING], [WIDENING]]))
 
 
 def sector_box(magnitude: Floats, angle: Floats) -> tuple[Floats, Floats]:

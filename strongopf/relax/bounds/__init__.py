@@ -1,1 +1,0 @@
-"""Ranges of the variables, true at every feasible point."""
