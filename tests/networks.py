@@ -103,7 +103,7 @@ def random_network(
         tables = _with_dead_rows(tables)
     numbers = 1 + draw.random.permutation(10 * buses)
     for name in tables:
-        columns = [col.BUS_I] if name == "bus" else col.STATUS_AND_ENDS[name][1]
+        columns = [col.BUS_I] if name == "bus" else col.ATTACHED[name][1]
         tables[name][:, columns] = numbers[tables[name][:, columns].astype(int)]
     name = f"random{seed}"
     case = Case(name=name, source=name, base_mva=BASE, gencost=draw.costs(len(tables["gen"])), **tables)
@@ -314,7 +314,7 @@ def _with_dead_rows(tables: dict[str, Floats]) -> dict[str, Floats]:
     isolated[0, [col.BUS_I, col.BUS_TYPE]] = len(tables["bus"]), col.ISOLATED
     extended = {"bus": np.vstack([isolated, tables["bus"]])}
     for name in "gen", "branch", "dcline":
-        status, ends = col.STATUS_AND_ENDS[name]
+        status, ends = col.ATTACHED[name]
         off, stranded = tables[name][:1].copy(), tables[name][:1].copy()
         off[:, status], stranded[:, ends[0]] = 0, len(tables["bus"])
         extended[name] = np.vstack([off, stranded, tables[name]])

@@ -137,6 +137,10 @@ def test_every_module_imports_under_its_old_path_and_only_once(release):
         )
 
 
+def test_a_program_that_walks_the_attached_tables_meets_no_new_one():
+    assert find("case.columns").STATUS_AND_ENDS.keys() == {"gen", "branch", "dcline"}
+
+
 def test_old_paths_work_as_attributes_in_a_fresh_process():
     code = "import strongopf as s; assert s.result.Result is s.Result and s.case.matlab.values.is_cell"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -80,6 +80,7 @@ STATUS_AND_ENDS = {
     "gen": (GEN_STATUS, [GEN_BUS]),
     "branch": (BR_STATUS, [F_BUS, T_BUS]),
     "dcline": (DC_STATUS, [DC_F_BUS, DC_T_BUS]),
-    "storage": (ST_STATUS, [ST_BUS]),
 }
-"""For each table of things that attach to buses: its status column and its columns of bus numbers."""
+"""For each of MATPOWER's tables of things at buses: its status column and its columns of bus numbers."""
+ATTACHED = STATUS_AND_ENDS | {"storage": (ST_STATUS, [ST_BUS])}
+"""Those and the stores, which a program that walks MATPOWER's tables does not expect."""

@@ -136,7 +136,7 @@ class Contents:
         live: Bools = self.bus[:, c.BUS_TYPE] != c.ISOLATED
         if table == "bus":
             return live
-        status, ends = c.STATUS_AND_ENDS[table]
+        status, ends = c.ATTACHED[table]
         rows = getattr(self, table)
         on: Bools = rows[:, status] > 0
         return on if live.all() else on & live[self.bus_index(rows[:, ends])].all(axis=1)

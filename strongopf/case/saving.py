@@ -4,7 +4,7 @@ import gzip
 import logging
 
 from strongopf._support.files import PathLike, check_writable, write_atomically
-from strongopf.case.columns import BUS_I, STATUS_AND_ENDS
+from strongopf.case.columns import ATTACHED, BUS_I
 from strongopf.case.formats import FORMATS, split_name
 from strongopf.case.formats.json_file import write_json
 from strongopf.case.formats.matpower.fields import fields_of
@@ -47,7 +47,7 @@ def _without_bus_zero(case: Case, path: PathLike) -> Case:
         return case
     number = case.bus[:, BUS_I].max() + 1
     tables = {}
-    for name, (_, columns) in {"bus": (None, [BUS_I]), **STATUS_AND_ENDS}.items():
+    for name, (_, columns) in {"bus": (None, [BUS_I]), **ATTACHED}.items():
         tables[name] = table = getattr(case, name).copy()
         table[:, columns] += number * (table[:, columns] == 0)
     remark = f"bus 0 is written as bus {number:.0f}, because MATPOWER numbers buses from 1"

@@ -89,7 +89,7 @@ def place(case: Case, table: str, row: int) -> str:
     own = name(case, table, row)
     if table == "bus":
         return own
-    ends = case.bus_index(getattr(case, table)[row, col.STATUS_AND_ENDS[table][1]])
+    ends = case.bus_index(getattr(case, table)[row, col.ATTACHED[table][1]])
     buses = [label for end in ends.tolist() if (label := case.label("bus", end))]
     if len(buses) == 2:
         return f"{own} ({buses[0]} to {buses[1].removeprefix('bus ')})"

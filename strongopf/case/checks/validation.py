@@ -17,7 +17,7 @@ def check_case(case: Contents) -> None:
     """Raise CaseError, naming the row and the remedy, unless all of the case can be modelled."""
     _check_bus_numbers(case)
     check_buses(case)
-    for table in c.STATUS_AND_ENDS:
+    for table in c.ATTACHED:
         _check_attachment(Rows(case, table))
     _check_generators(Rows(case, "gen", case.in_service("gen")))
     _check_branches(Rows(case, "branch", case.in_service("branch")))
@@ -61,7 +61,7 @@ def _check_bus_numbers(case: Contents) -> None:
 def _check_attachment(rows: Rows) -> None:
     if not len(rows.table):
         return
-    status, ends = c.STATUS_AND_ENDS[rows.name]
+    status, ends = c.ATTACHED[rows.name]
     missing = rows.case.find_buses(rows.table[:, ends]) < 0
     verbs = ["is"] if len(ends) == 1 else ["starts", "ends"]
     for verb, column, faulty in zip(verbs, ends, missing.T, strict=True):
@@ -117,7 +117,7 @@ def _check_additions(case: Contents) -> None:
             f"{case.source}: unknown flow_limit {case.flow_limit!r}: choose from {', '.join(c.FLOW_LIMITS)}"
         )
     for table, labels in case.labels.items():
-        if table not in ("bus", *c.STATUS_AND_ENDS) or len(labels) != len(getattr(case, table)):
+        if table not in ("bus", *c.ATTACHED) or len(labels) != len(getattr(case, table)):
             raise CaseError(
                 f"{case.source}: has {len(labels)} labels for {table!r}; "
                 "give one for each row of bus, gen, branch, dcline or storage"
