@@ -49,6 +49,8 @@ def admissible(network: Network, multipliers: Multipliers) -> Multipliers:
     boxed = False if branches.box is None else np.isfinite(branches.box)
     for name in "pf", "qf", "pt", "qt":
         present = (np.isfinite(branches.rate) & (name[0] in limited)) | boxed
+        if branches.converter is not None and name[1] == "f":
+            present |= np.isfinite(branches.converter[0])
         clean[name] = np.where(present, multipliers.get(name, 0.0), 0.0)
     for name in "cap", *inequalities.FAMILIES:
         clean[name] = np.maximum(multipliers.get(name, np.zeros(len(branches))), 0)
@@ -127,10 +129,20 @@ def power_forms(network: Network) -> Floats:
 
 
 def most_flow(network: Network, real: Floats, reactive: Floats) -> Floats:
-    """An upper bound on real·P + reactive·Q at each end of each branch, from its rating or its box."""
+    """An upper bound on real·P + reactive·Q at each end of each branch, from its rating, box or converter."""
     branches, size = network.branches, np.hypot(real, reactive)
     holds = (network.flow_limit == "apparent") | ((network.flow_limit == "real") & (reactive == 0))
     most = size * np.where(size == 0, 0, np.where(holds, branches.rate, np.inf))
+    if branches.converter is not None:  # whose multipliers are at its from end, if they are admissible
+        at = np.nonzero(np.isfinite(branches.converter[0]) & (size > 0))
+        (rate, low, high), a, b = branches.converter[:, at[-1]], real[at], reactive[at]
+        # Weak duality again, with any part `c` of b on the limits of Q. This part is the best.
+        q = np.clip(rate * b / size[at], low, high)
+        c = np.where(
+            q == rate * b / size[at], 0, b - np.abs(a) * q / np.sqrt(np.maximum(rate**2 - q**2, EPS))
+        )
+        on_q = np.maximum(c * np.maximum(low, -rate), c * np.minimum(high, rate))
+        most[at] = rate * np.hypot(a, b - c) + on_q + 8 * EPS * rate * (size[at] + np.abs(c))
     if branches.box is None:
         return np.asarray(most)
     return np.asarray(

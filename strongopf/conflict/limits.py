@@ -26,7 +26,7 @@ _RATED = {"apparent": "MVA", "real": "MW", "current": "MVA of current at 1 p.u."
 def candidates(case: Case, network: Network, multipliers: Multipliers, in_mw: bool) -> Iterator[Candidates]:
     """`in_mw` says that the multipliers are the shedding problem's, so that each is a saving in MW."""
     clean = admissible(network, multipliers)
-    for family in _voltages, _units, _curves, _ratings, _angles:
+    for family in _voltages, _units, _curves, _ratings, _converters, _angles:
         yield from family(case, network, clean, in_mw)
 
 
@@ -137,12 +137,25 @@ def _ratings(case: Case, network: Network, multipliers: Multipliers, in_mw: bool
 
     weights = POWER_STEP * worth * rate, POWER_STEP * current * ~own * caps
     yield Candidates("rating", "branch", branches.rows, weights[0], rated, "{} are at their ratings.")
-    inner = np.flatnonzero(branches.rows >= len(case.branch))
-    stores, together = (branches.rows[inner] - len(case.branch)) // 2, "{} are at their thermal ratings."
-    yield Candidates("rating", "storage", stores, weights[0][inner], lambda k: rated(inner[k]), together)
     weight = POWER_STEP * in_box * np.nan_to_num(box, posinf=0)
     yield Candidates("rating", "branch", branches.rows, weight, boxed_in, "{} are at their limits on flow.")
     yield Candidates("current", "branch", branches.rows, weights[1], capped, "{} can carry no more current.")
+
+
+def _converters(case: Case, network: Network, multipliers: Multipliers, in_mw: bool) -> Iterator[Candidates]:
+    branches = network.branches
+    if branches.converter is None:
+        return
+    at = np.flatnonzero(np.isfinite(branches.converter[0]))
+    rate, worth = branches.converter[0, at], np.hypot(multipliers["pf"][at], multipliers["qf"][at])
+
+    def describe(k: int) -> str:
+        return f"is held by its converter, which is rated {amount(rate[k] * network.base_mva)} MVA."
+
+    stores = branches.rows[at] - len(case.branch)
+    yield Candidates(
+        "rating", "storage", stores, POWER_STEP * worth * rate, describe, "{} are at their ratings."
+    )
 
 
 def _angles(case: Case, network: Network, multipliers: Multipliers, in_mw: bool) -> Iterator[Candidates]:

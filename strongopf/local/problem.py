@@ -18,7 +18,8 @@ class Problem:
     branch; `rows` places this problem's rows in that full numbering, so multipliers carry over between
     watch lists. A rating's row is divided by `scale`; at its limit, each row moves `rates`
     times as fast as the quantity that it limits. Last come P and Q at each end of every branch with a
-    `box`. Their multipliers are not kept, so those rows borrow a number, and a rate that starts them at 0.
+    `box`, then |S|² and Q of each converter. Their multipliers are not kept, so those rows borrow a number,
+    and a rate that starts them at 0.
 
     With tiny ties, x holds the voltages of `local.easing`. The rows' values are then exactly those of the
     true network, and their derivatives are those of the eased one, which are very near.
@@ -36,7 +37,11 @@ class Problem:
         boxes = np.full(m, np.inf) if branches.box is None else branches.box
         self._rated, self._boxed = rated, np.flatnonzero(np.isfinite(boxes))
         box, self._first_box = np.tile(boxes[self._boxed], 4), len(numbered)
-        self.rows = np.pad(numbered, (0, len(box)))
+        outer = np.zeros((3, 0)) if branches.converter is None else branches.converter
+        self._converters = np.flatnonzero(np.isfinite(outer[0]))
+        most, least_q, most_q = outer[:, self._converters]
+        self._first_converter = self._first_box + len(box)
+        self.rows = np.pad(numbered, (0, len(box) + 2 * len(most)))
 
         rate = np.tile(branches.rate[rated], 2)
         limit = rate if network.flow_limit == "real" else rate**2
@@ -47,9 +52,11 @@ class Problem:
         self.rates[self._first_box :] = np.inf
         floor = -limit if network.flow_limit == "real" else np.full(len(rate), -np.inf)
         coupled = np.where(controls.equal, controls.rhs, -np.inf)
-        self.row_lower = np.concatenate([-network.demand, coupled, floor, branches.angle_min[angled], -box])
+        self.row_lower = np.concatenate(
+            [-network.demand, coupled, floor, branches.angle_min[angled], -box, -np.inf * most, least_q]
+        )
         self.row_upper = np.concatenate(
-            [-network.demand, controls.rhs, limit, branches.angle_max[angled], box]
+            [-network.demand, controls.rhs, limit, branches.angle_max[angled], box, most**2, most_q]
         )
         self.lower = np.concatenate([np.full(n, -np.inf), buses.vmin, controls.lower])
         self.upper = np.concatenate([np.full(n, np.inf), buses.vmax, controls.upper])
@@ -89,6 +96,10 @@ class Problem:
             for k, part in enumerate((real, reactive), 2 * end):
                 rows = self._first_box + k * len(self._boxed) + np.arange(len(self._boxed))
                 plain.append((self._boxed, rows, part[self._boxed]))
+            if end == 0:
+                outer, rows = self._converters, self._first_converter + np.arange(len(self._converters))
+                squared += [(outer, rows, part[outer]) for part in (real, reactive)]
+                plain.append((outer, rows + len(outer), reactive[outer]))
             at = end * len(rated) + np.arange(len(rated))
             row, scale = self.first_limit + at, self.scale[at, None]
             if network.flow_limit == "apparent":
@@ -190,7 +201,7 @@ class Problem:
             limited = limited_flows(network, v, powers)[:, self._rated].ravel() ** 2 / self.scale
         values[self.first_limit : self.first_limit + len(limited)] = limited
         boxed = powers[:, self._boxed]
-        values[self._first_box :] = np.stack([boxed.real, boxed.imag], axis=1).ravel()
+        values[self._first_box : self._first_converter] = np.stack([boxed.real, boxed.imag], axis=1).ravel()
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._jacobian_at

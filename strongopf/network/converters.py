@@ -6,6 +6,7 @@ from strongopf._support.arrays import Complexes, Ints
 from strongopf.case import Case
 from strongopf.case import columns as col
 from strongopf.network.dispatch import Point
+from strongopf.network.equations import branch_powers
 from strongopf.network.model import Network
 from strongopf.network.storage import store_controls
 
@@ -15,7 +16,7 @@ def hosts(network: Network, buses: int) -> Ints:
     host, branches = np.arange(len(network.buses)), network.branches
     inner = np.flatnonzero(network.buses.rows[branches.t] >= buses)
     host[branches.t[inner]] = branches.f[inner]
-    return host[host]
+    return host
 
 
 def with_inner_rows(case: Case, network: Network) -> Case:
@@ -24,23 +25,23 @@ def with_inner_rows(case: Case, network: Network) -> Case:
     inner = np.flatnonzero(buses.rows >= len(case.bus))
     if not len(inner):
         return case
-    bus = np.vstack([case.bus, case.bus[np.repeat(case.bus_index(case.storage[:, col.ST_BUS]), 2)]])
+    bus = np.vstack([case.bus, case.bus[case.bus_index(case.storage[:, col.ST_BUS])]])
     added = bus[len(case.bus) :]
     added[:, col.BUS_I], added[:, col.BUS_TYPE] = (
-        bus[:, col.BUS_I].max() + 1 + np.arange(2 * stores),
+        bus[:, col.BUS_I].max() + 1 + np.arange(stores),
         col.ISOLATED,
     )
     bus[buses.rows[inner], col.BUS_TYPE] = col.PQ
-    branch = np.pad(case.branch, ((0, 2 * stores), (0, 0)))
+    branch = np.pad(case.branch, ((0, stores), (0, 0)))
     branch[len(case.branch) :, [col.F_BUS, col.T_BUS]] = added[:, [col.BUS_I]]
     for end, at in (col.F_BUS, branches.f), (col.T_BUS, branches.t):
         branch[branches.rows, end] = bus[buses.rows[at], col.BUS_I]
     labels = {
         table: [case.label(table, k) for k in range(len(getattr(case, table)))] for table in ("bus", "branch")
     }
-    labels["bus"] += [None] * (2 * stores)
-    labels["branch"] += [f"the converter of {case.label('storage', k // 2)}" for k in range(2 * stores)]
-    names = case.bus_names and (*case.bus_names, *[""] * (2 * stores))
+    labels["bus"] += [None] * stores
+    labels["branch"] += [f"the converter of {case.label('storage', k)}" for k in range(stores)]
+    names = case.bus_names and (*case.bus_names, *[""] * stores)
     return case.replace(
         bus=bus,
         branch=branch,
@@ -54,12 +55,12 @@ def with_inner_rows(case: Case, network: Network) -> Case:
 def store_draws(case: Case, network: Network, point: Point) -> tuple[Ints, Complexes]:
     """The rows of the stores at work, and the power that each draws from its bus, per unit."""
     rows, column, _ = store_controls(case, network)
-    controls, branches = network.controls, network.branches
-    drawn = -(point.y[column] + 1j * point.y[controls.units + column])
-    lossy = np.flatnonzero((branches.rows >= len(case.branch)) & (branches.z.real > 0))
-    current = np.abs(drawn / np.maximum(point.vm[controls.balance[column]], 1e-9))
-    at = np.searchsorted(rows, (branches.rows[lossy] - len(case.branch)) // 2)
-    drawn[at] += branches.z[lossy].real * current[at] ** 2
+    branches, inner = network.branches, np.flatnonzero(network.branches.rows >= len(case.branch))
+    drawn = -(point.y[column] + 1j * point.y[network.controls.units + column])
+    if len(inner):
+        drawn[np.searchsorted(rows, branches.rows[inner] - len(case.branch))] = branch_powers(
+            branches, point.v
+        )[0][inner]
     return rows, drawn
 
 
@@ -73,7 +74,7 @@ def behind_converters(
     branches, controls = network.branches, network.controls
     v, bus = outer.copy(), controls.balance[controls.stores]
     current = np.conj(drawn[controls.store_rows] / v[bus])
-    for k in np.flatnonzero(branches.rows >= len(case.branch)):
-        store = np.searchsorted(controls.store_rows, (branches.rows[k] - len(case.branch)) // 2)
-        v[branches.t[k]] = v[branches.f[k]] - branches.z[k] * current[store]
+    inner = np.flatnonzero(branches.rows >= len(case.branch))
+    stores = np.searchsorted(controls.store_rows, branches.rows[inner] - len(case.branch))
+    v[branches.t[inner]] -= branches.z[inner] * current[stores]
     return np.divide(v, outer, out=np.ones_like(v), where=v != outer), -v[bus] * np.conj(current)

@@ -100,6 +100,14 @@ class Iterate(Point):
                 found["p" + end[0]] = dual
             else:
                 found[f"rating_{end}"] = dual / (2 * branches.rate)
+        if branches.converter is not None:
+            # A converter's limits take up what its losses leave of the difference in price across it.
+            rated, price = np.flatnonzero(np.isfinite(branches.converter[0])), found["p"] + 1j * found["q"]
+            f, t, power = branches.f[rated], branches.t[rated], branch_powers(branches, self.v)[0][rated]
+            losses = 2 * (branches.z[rated] * np.conj(price[t])).real * power / self.vm[f] ** 2
+            along = found.get("pf", np.zeros(len(branches))) + 1j * found.get("qf", 0.0)
+            along[rated] = price[t] - price[f] - losses
+            found["pf"], found["qf"] = along.real, along.imag
         return found
 
 

@@ -79,6 +79,7 @@ def max_violation(network: Network, vm: Floats, va: Floats, y: Floats) -> float:
     coupled, powers = controls.terms.times(y) - controls.rhs, _settled_powers(network, v, y)
     unlimited = np.isinf(np.where(y > 0, controls.upper, controls.lower)) & (controls.balance >= 0)
     box = np.inf if branches.box is None else branches.box
+    rate, least, most = (np.inf, -np.inf, np.inf) if branches.converter is None else branches.converter
     excesses = (
         np.abs(withdrawals(network, v, powers) + network.demand - network.supply(y)),
         np.maximum(vm - buses.vmax, buses.vmin - vm),
@@ -89,5 +90,7 @@ def max_violation(network: Network, vm: Floats, va: Floats, y: Floats) -> float:
         np.abs(y[unlimited]) - controls.largest,
         np.where(controls.equal, np.abs(coupled), coupled),
         np.maximum(np.abs(powers.real), np.abs(powers.imag)) - box,
+        np.abs(powers[0]) - rate,
+        np.maximum(least - powers[0].imag, powers[0].imag - most),
     )
     return float(np.max([np.max(excess, initial=0.0) for excess in excesses]))

@@ -58,6 +58,8 @@ class Branches:
     end_shunts: Complexes | None = None  #: admittance besides the charging; see `shunts`
     box: Floats | None = None  #: a limit on |P| and on |Q| at both ends, besides the rating; inf for none
     ideal: Bools | None = None  #: closed switches, whose true impedance is 0 and not the `z` that solvers see
+    #: Three rows of limits at the from end alone: the most |S|, the least Q and the most Q. See `storage`.
+    converter: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.rows)

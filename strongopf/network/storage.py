@@ -1,9 +1,9 @@
 """Stores in one period: each is a unit, behind as much of a converter as its numbers call for.
 
-The unit feeds in discharge less charge less the standing loss, so it never does both at once. A converter
-with losses is a resistor to an inner bus. A thermal rating that might bind is a rated switch in
-front of that. The converter's reactance and reactive loss change nothing, as it can make any
-reactive power. The rows of these buses and branches lie past the case's tables, two for each store.
+The unit feeds in discharge less charge less the standing loss, so it never does both at once. A store with
+losses in its converter, or with a thermal rating that might bind, stands at an inner bus behind a branch
+that is limited at the outer end only. Their rows lie past the case's tables, in the order of the stores.
+The file's reactance and reactive loss change nothing, as a converter can make any reactive power.
 """
 
 from dataclasses import dataclass, replace
@@ -18,9 +18,10 @@ from strongopf.errors import CaseError
 from strongopf.network.model import Branches, Buses, Network
 
 Part = TypeVar("Part", Buses, Branches)
-SWITCH, RESISTOR = range(2)
-#: An inner bus's voltage limits are this much wider than need be, so that they never get a multiplier.
+#: The limits behind a converter are this much wider than need be, so that they never get a multiplier.
 SPARE = 0.02
+#: A branch needs an impedance, so a lossless converter gets this reactance, in per unit of its own rating.
+REACTANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,42 +86,35 @@ def with_converters(case: Case, buses: Buses, branches: Branches) -> tuple[Buses
     ratings = store[:, [col.ST_DISCHARGE_RATING, col.ST_CHARGE_RATING]].T
     most_real = np.abs(ratings + np.outer([-1, 1], store[:, col.ST_P_LOSS])).max(axis=0)
     largest = np.hypot(most_real, np.abs(reactive).max(axis=0))
-    rated, lossy = (
-        np.flatnonzero(np.where(r > 0, np.isfinite(rating), largest > rating)),
-        np.flatnonzero(r > 0),
-    )
-    # A real converter loses less than it passes on, so r·|I| is under its inner |V|, and under √(r·|S|).
-    drop, bus = np.sqrt(r * np.where(r > 0, largest, 0) / base), host.copy()
-    for kind, chosen in (SWITCH, rated), (RESISTOR, lossy):
-        if not len(chosen):
-            continue
-        at, inner, names = host[chosen], len(buses) + np.arange(len(chosen)), 2 * rows[chosen] + kind
-        wider = drop[chosen] * (kind == RESISTOR) + SPARE
+    if len(own := np.flatnonzero((r > 0) | (largest > rating))):
+        at, lossless, size = host[own], r[own] == 0, np.where(r > 0, largest, rating)[own] / base
+        z = np.where(lossless, 1j * REACTANCE / size, r[own])
+        current = size / np.maximum(buses.vmin[at], 1e-3)
+        # A real converter loses less than it passes on, so r·|I| is under its inner |V|, and under √(r·|S|).
+        drop = SPARE + np.where(lossless, z.imag * current, np.sqrt(z.real * largest[own] / base))
+        limits = np.where(lossless, -reactive[::-1, own] / base, [[-np.inf], [np.inf]])
+        reactive[:, own] += np.outer([-1, 1], z.imag * current**2 + SPARE * size * lossless) * base
+        host[own] = inner = len(buses) + np.arange(len(own))
         buses = _extended(
             buses,
-            rows=len(case.bus) + names,
-            vmin=np.maximum(buses.vmin[at] - wider, buses.vmin[at] / 2),
-            vmax=buses.vmax[at] + wider,
+            rows=len(case.bus) + rows[own],
+            vmin=np.maximum(buses.vmin[at] - drop, buses.vmin[at] / 2),
+            vmax=buses.vmax[at] + drop,
             **{name: getattr(buses, name)[at] for name in ("vm", "va", "island")},
         )
-        if kind == SWITCH and branches.ideal is None:
-            branches = replace(branches, ideal=np.zeros(len(branches), bool))
         branches = _extended(
-            branches,
-            rows=len(case.branch) + names,
-            f=bus[chosen],
+            replace(branches, converter=np.outer([1, -1, 1], np.full(len(branches), np.inf))),
+            rows=len(case.branch) + rows[own],
+            f=at,
             t=inner,
-            z=1j * col.SWITCH_X if kind == SWITCH else r[chosen],
+            z=z,
             tau=1,
-            rate=rating[chosen] / base if kind == SWITCH else np.inf,
+            converter=np.vstack([rating[own] / base, limits]),
             angle_min=-np.inf,
-            angle_max=np.inf,
-            box=np.inf,
-            ideal=kind == SWITCH,
+            **dict.fromkeys(("angle_max", "rate", "box"), np.inf),
         )
-        bus[chosen] = inner
     lower, upper = np.stack([real, reactive], axis=1)
-    return buses, branches, StoreUnits(rows, bus, lower, upper)
+    return buses, branches, StoreUnits(rows, host, lower, upper)
 
 
 def _extended(part: Part, rows: Ints, **given: Array | complex) -> Part:

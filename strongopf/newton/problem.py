@@ -142,14 +142,18 @@ class Problem:
 
         rate = network.branches.rate[order]
         rated = np.flatnonzero(np.isfinite(rate) & (network.flow_limit == "apparent"))
-        self.rated = np.s_[count : count + 2 * len(rated)]
+        ends, ratings = np.append(2 * rated, 2 * rated + 1), np.tile(rate[rated], 2)
+        if network.branches.converter is not None:
+            outer = np.flatnonzero(np.isfinite(rate := network.branches.converter[0, order]))
+            ends, ratings = np.append(ends, 2 * outer), np.append(ratings, rate[outer])
+        self.rated = np.s_[count : count + len(ends)]
         low, high = self._plain_limits()
         highs, lows = np.flatnonzero(np.isfinite(high)), np.flatnonzero(np.isfinite(low))
         self.simple, self.sign = np.s_[self.rated.stop :], np.repeat([1.0, -1.0], [len(highs), len(lows)])
-        self.subject = np.concatenate([*subjects, 2 * rated, 2 * rated + 1, highs, lows])
-        self.limit = np.concatenate([*limits, rate[rated], rate[rated], high[highs], low[lows]])
+        self.subject = np.concatenate([*subjects, ends, highs, lows])
+        self.limit = np.concatenate([*limits, ratings, high[highs], low[lows]])
         self.softness = np.full(len(self.limit), ROW_SOFTNESS)
-        on = np.concatenate([*subjects, rated, rated])
+        on = np.concatenate([*subjects, ends // 2])
         self.softness[: len(on)] = np.maximum(ROW_SOFTNESS, TIE_SOFTNESS / self.length[on] ** 2)
         if not self.relaxed:
             self.softness[self.simple][self.subject[self.simple] < len(low) - len(order)] = BOUND_SOFTNESS
@@ -234,6 +238,12 @@ def _linear_rows(
         for end, power in zip("ft", forms.end_powers(branches), strict=True):
             for part, form, limit in ("p", power.real, real), ("q", power.imag, box):
                 rows += [(part + end, sign, inequalities.Inequality(form, limit)) for sign in (1, -1)]
+    if branches.converter is not None:
+        reactive = forms.end_powers(branches)[0].imag
+        rows += [
+            ("qf", sign, inequalities.Inequality(reactive, sign * branches.converter[k]))
+            for k, sign in ((1, -1), (2, 1))
+        ]
     names = []
     if rated.any() and (kind in ("current", "voltage") or (kind == "apparent" and caps is not None)):
         names += ["rating_from"] if kind == "voltage" else ["rating_from", "rating_to"]

@@ -8,7 +8,6 @@ import numpy as np
 from strongopf._support.arrays import Floats
 from strongopf.certify.outage_certificate import OutageCertificate
 from strongopf.certify.repair import prove
-from strongopf.network.converters import hosts
 from strongopf.report.drawing import FAINT, Drawing, pin
 from strongopf.report.gap import KINDS, Split, split_gap
 from strongopf.report.markup import MOST_ROWS, OPEN_ROWS, Html, count, join, number, row, table, tag
@@ -106,7 +105,6 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
 def _on_own_buses(subject: Subject, terms: Floats) -> Floats:
     """An auxiliary bus's term goes in equal parts to the user's buses next to it."""
     branches, auxiliary = subject.network.branches, subject.auxiliary
-    terms = np.bincount(hosts(subject.network, len(subject.result.case.bus)), terms, len(terms)).astype(float)
     inner, outer = np.concatenate([branches.f, branches.t]), np.concatenate([branches.t, branches.f])
     inner, outer = (ends[auxiliary[inner] & ~auxiliary[outer]] for ends in (inner, outer))
     neighbours = np.bincount(inner, minlength=len(terms))

@@ -10,6 +10,10 @@ from networks import CASES
 import strongopf
 from strongopf.case import columns as col
 from strongopf.case import save
+from strongopf.certify.lagrangian import most_flow
+from strongopf.local import ipopt
+from strongopf.network import build_network, screening
+from strongopf.network.dispatch import Point
 from strongopf.network.equations import max_violation
 from strongopf.report.subject import Subject
 
@@ -137,3 +141,26 @@ def test_pandapower_storage_with_a_state_of_charge_is_held_to_its_energy(tmp_pat
             pytest.approx([-2], abs=1e-4),
             pytest.approx([1], abs=1e-4),
         )
+
+
+@pytest.mark.parametrize("most_mvar", [5, 40])
+@pytest.mark.parametrize("r_pu", [0, 0.1])
+def test_ipopt_and_a_cone_method_agree_on_a_converter(r_pu, most_mvar):
+    limits = {"storage_qmin_mvar": -most_mvar, "storage_qmax_mvar": most_mvar, "storage_rating_mva": 45}
+    case = strongopf.load("demo").with_storage(**STORE, **limits, energy_mwh=150, storage_r_pu=r_pu)
+    network, result = build_network(case), strongopf.solve(case)
+    found = ipopt.Search().run(network, Point.idle(network), screening.everything(network))
+    assert found.cost == pytest.approx(result.upper_bound, rel=1e-7) and "ipopt" not in result.iterations
+    assert abs(result.storage.qs_mvar[0]) <= most_mvar + 1e-4
+    assert strongopf.solve(case, "socp").lower_bound <= found.cost
+
+
+def test_the_bound_on_a_converters_flow_holds_and_is_reached():
+    limits = {"storage_qmin_mvar": -10, "storage_qmax_mvar": 30, "storage_rating_mva": 45}
+    network = build_network(strongopf.load("demo").with_storage(**STORE, **limits))
+    q = np.linspace(-0.1, 0.3, 2001)
+    edge = np.append(np.sqrt(0.45**2 - q**2) + 1j * q, -np.sqrt(0.45**2 - q**2) + 1j * q)
+    for real, reactive in np.random.default_rng(0).normal(size=(50, 2)).round(1):
+        last = np.arange(len(network.branches)) == len(network.branches) - 1
+        most = most_flow(network, real * last, reactive * last)[-1]
+        assert 0 <= most - (real * edge.real + reactive * edge.imag).max() < 1e-6

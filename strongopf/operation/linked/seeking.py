@@ -5,8 +5,9 @@ group is solved as one stacked network, warm. That repeats until every link hold
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from strongopf._kernels.ordering import components
 from strongopf._support.arrays import Bools, Floats, Ints
 from strongopf.methods.descending import descent
 from strongopf.methods.run import Run
-from strongopf.methods.strong import prove
-from strongopf.network import Network
+from strongopf.methods.semidefinite import relax
+from strongopf.methods.strong import LOW_BARRIER, prove
+from strongopf.network import Network, screening
 from strongopf.network.dispatch import Dispatch, Iterate, Point
 from strongopf.network.links import STATE, Linked
 from strongopf.operation.linked.run import LinkedRun
@@ -32,6 +34,7 @@ NEAR = 0.7
 FEW_LINKS, AT_LEAST = 1000, 4
 #: A warm start that needs more steps than this has gone astray.
 WARM_ITERATIONS = 60
+IPOPT_ITERATIONS = 200
 #: How often the choice between exclusive states is reconsidered.
 SWAPS = 5
 
@@ -64,7 +67,8 @@ def _alone(run: LinkedRun) -> LinkedPoint | None:
     for k, copy in enumerate(copies):
         starts = [carry_start(found[-1], copies[k - 1], copy)] if found else []
         with run.part(copy, "dispatch") as part:
-            _solve(part, starts)
+            if not _descend(part, _warm_then_cold(copy, starts)):
+                prove(part, None)
         if part.dispatch is None:
             if part.proof and part.certified_bound == np.inf:
                 run.offer_parts({k: part.proof.multipliers}, np.zeros(len(links)), ray=True)
@@ -74,31 +78,50 @@ def _alone(run: LinkedRun) -> LinkedPoint | None:
     return LinkedPoint(found, (links.state_lower + links.state_upper) / 2, np.zeros(len(links)))
 
 
-def _solve(run: Run, starts: Sequence[Point], broken: float = 0.0, to_the_end: bool = True) -> None:
-    """From the starts, then cold; then by all that the default method does when it finds no dispatch."""
-    for start in *starts, None:
-        steps = descent(run, "dispatch")
+def _descend(run: Run, starts: Iterable[Point], broken: float = 0.0, **settings: Any) -> bool:
+    """Whether the steps from one of the starts reach a local optimum."""
+    for start in starts:
+        steps = replace(descent(run, "dispatch"), **settings)
         if isinstance(start, Iterate):
             steps.most_iterations, steps.broken = WARM_ITERATIONS, broken
-        found = steps.run(start or Point.idle(run.network))
-        log.debug(
-            "%d buses, %d rows: %d steps, converged %s",
-            len(run.network.buses),
-            len(run.network.controls.rhs),
-            steps.iterations,
-            steps.converged,
-        )
+        found = steps.run(start)
+        log.debug("%d buses: %d steps, converged %s", len(start.vm), steps.iterations, steps.converged)
         run.count("newton", steps.iterations)
         if found and found.converged:
             run.dispatch = found
-            return
+            return True
         run.offer_dispatch(found)
         run.astray = steps.reached
         if steps.out_of_time:
             run.deadline = -np.inf
-            return
-    if to_the_end:
-        prove(run, None)
+            run.tick("dispatch")
+    return False
+
+
+def _warm_then_cold(network: Network, starts: Iterable[Point]) -> Iterator[Point]:
+    yield from starts
+    yield Point.idle(network)
+
+
+def _fall_back(run: Run) -> None:
+    """The relaxation of a stack refutes it or gives a start. Ipopt gets one try, as each can take minutes."""
+    network = run.network
+    relax(run, None)
+    start = Point.idle(network) if run.factor is None else run.factor.point(network)
+    if (
+        _descend(run, [start])
+        or _descend(run, [Point.idle(network)], cold_barrier=LOW_BARRIER)
+        or run.dispatch
+    ):
+        return
+    from strongopf.local import ipopt
+
+    run.tick("ipopt")
+    search = ipopt.Search(ipopt.CAREFUL | {"max_iter": IPOPT_ITERATIONS}, run.deadline)
+    run.offer_dispatch(search.run(network, start, screening.everything(network)))
+    run.count("ipopt", search.iterations)
+    if run.dispatch:
+        run.note("the dispatch is from Ipopt, the fallback, because strongopf's own solver found none")
 
 
 class _Search:
@@ -128,7 +151,8 @@ class _Search:
         run, own = self.run, self.linked is self.run.linked
         broken = float(_excess(self.linked, point)[stack.rows].max(initial=0))
         with run.part(stack.network, "links") as part:
-            _solve(part, [stack.joined(point)], broken, to_the_end=own)
+            if not _descend(part, _warm_then_cold(stack.network, [stack.joined(point)]), broken) and own:
+                _fall_back(part)
         if part.dispatch:
             return stack.split(part.dispatch, point)
         if part.proof:

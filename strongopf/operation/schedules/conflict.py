@@ -33,7 +33,7 @@ SMALLEST_RAMP = 0.01
 
 
 def explain_schedule(chain: Chain, run: LinkedRun) -> ScheduleConflict | None:
-    """None unless the schedule is proved infeasible, by the run or by the shedding problem."""
+    """None if the schedule is not proved infeasible, and none was found that sheds load either."""
     proof = run.linked_proof if run.lower_bound == np.inf else None
     if proof and not proof.prices.any():
         sizes = [
@@ -44,26 +44,25 @@ def explain_schedule(chain: Chain, run: LinkedRun) -> ScheduleConflict | None:
     base = chain.case.base_mva * chain.hours
     least = attempt.lower_bound * base if attempt and 0 < attempt.lower_bound < np.inf else None
     enough = attempt.dispatch.cost * base if attempt and attempt.dispatch else None
-    if run.lower_bound < np.inf or run.linked_proof is None:
-        if enough:
-            run.note(f"a schedule exists if {rounded_mw(enough, up=True)} MWh of load is shed")
+    point, proof = attempt.point if attempt else None, run.linked_proof if run.lower_bound == np.inf else None
+    if (source := point or proof) is None:
         return None
-
-    point = attempt.point if attempt else None
-    items = _limits(chain, (point or run.linked_proof).prices)
+    items = _limits(chain, source.prices)
     if attempt and point:
         pairs = zip(attempt.linked.copies, point.copies, strict=True)
         items += _loads(chain, np.array([shed_power(copy, each.y).real.sum() for copy, each in pairs]))
     named = {name for item in items for name in item.periods}
     periods = tuple(name for name in chain.names if name in named)
     summary = f"The conflict is in {_listed('period', periods)}." if periods else "The periods conflict."
-    if least:
+    if proof is None:
+        summary = f"No conflict is proved. The search failed in {_listed('period', periods or chain.names)}."
+    elif least:
         summary += f" At least {rounded_mw(least, up=False)} MWh of load must be shed."
     if enough:
         summary += f" Shedding {rounded_mw(enough, up=True)} MWh is enough."
     if chain.terms.shed_price or (attempt and attempt.lower_bound == np.inf):
         summary += " Shedding load cannot help."
-    return ScheduleConflict(summary, periods, tuple(items), least, enough)
+    return ScheduleConflict(summary, periods, tuple(items), least if proof else None, enough)
 
 
 def _quiet(run: Run, news: Round) -> object:

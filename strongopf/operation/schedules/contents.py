@@ -56,7 +56,10 @@ class TimedItem(Item):
 
 @dataclass(frozen=True)
 class ScheduleConflict:
-    """Why there is no schedule. A figure that was not found is None."""
+    """Why there is no schedule; or, if the status is `unknown`, where the search for one failed.
+
+    A figure that was not found is None.
+    """
 
     summary: str
     periods: tuple[str, ...]  #: those that take part
