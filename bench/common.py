@@ -15,7 +15,7 @@ from strongopf._support.files import write_atomically
 from strongopf.case import Source, library, load
 from strongopf.local.ipopt import QUIET
 from strongopf.local.problem import Problem
-from strongopf.network import build_network, screening
+from strongopf.network import Network, build_network, screening
 from strongopf.network.dispatch import Point
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -65,7 +65,7 @@ class Yardstick(NamedTuple):
 
 
 def yardstick(
-    case: Source, most_seconds: float | None = None, clock: Callable[[], float] = time.perf_counter
+    case: Source | Network, most_seconds: float | None = None, clock: Callable[[], float] = time.perf_counter
 ) -> Yardstick:
     """The unit of time: plain Ipopt with default options, a flat start, every limit and no bound.
 
@@ -80,7 +80,7 @@ def yardstick(
             self.iterations = iteration
             return most_seconds is None or clock() - began < most_seconds
 
-    network = build_network(load(case))
+    network = case if isinstance(case, Network) else build_network(load(case))
     began = clock()
     problem, start = Counted(network, screening.everything(network)), Point.flat(network)
     limits = problem.lower, problem.upper, problem.row_lower, problem.row_upper

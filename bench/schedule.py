@@ -64,7 +64,9 @@ def fresh(name, loads, store=None, **terms):
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
     given = json.dumps([name, store, loads, terms]).encode()
     command = [sys.executable, "-c", PROGRAM]
-    return json.loads(subprocess.run(command, input=given, stdout=subprocess.PIPE, env=environment, check=True).stdout)
+    return json.loads(
+        subprocess.run(command, input=given, stdout=subprocess.PIPE, env=environment, check=True).stdout
+    )
 
 
 def unit(name):
@@ -78,29 +80,51 @@ def reference():
         found = fresh(row["case"], loads, ramp=float(row["ramp_percent"]))
         apart, listed = found["cost"] / float(row["cost"]) - 1, float(row["gap_percent"])
         assert apart < 1e-5 and found["gap"] < listed + 0.02, (row, found)
-        figures = f"{found['cost']:,.2f}", f"{apart:.0e}", f"{found['gap']:.4f}", listed, f"{found['seconds']:.2f}"
+        figures = (
+            f"{found['cost']:,.2f}",
+            f"{apart:.0e}",
+            f"{found['gap']:.4f}",
+            listed,
+            f"{found['seconds']:.2f}",
+        )
         rows.append((row["case"], len(loads), row["ramp_percent"], *figures))
-    header = "case", "periods", "ramp, %", "cost", "share above Ipopt's", "gap, %", "prototype's gap, %", "seconds"
+    header = (
+        "case",
+        "periods",
+        "ramp, %",
+        "cost",
+        "share above Ipopt's",
+        "gap, %",
+        "prototype's gap, %",
+        "seconds",
+    )
     publish(PAGE, "reference", markdown(header, rows))
 
 
 def day():
     plain, found = unit(LARGE), fresh(LARGE, LARGE_DAY, ramp=LARGE_RAMP)
-    publish(
-        PAGE,
-        "day",
-        f"The schedule costs {found['cost']:,.0f}, {found['ramps']} ramps bind, and the gap is {found['gap']:.4f}%."
-        f" It takes {found['seconds']:.1f} s and {found['megabytes']:.0f} MB.\nThat is **{found['seconds'] / plain:.1f}"
-        f" plain Ipopt solves** of one period, at {plain:.2f} s each. `verify` takes {found['verify']:.1f} s.",
-    )
+    figures = {
+        "cost": f"{found['cost']:,.0f}",
+        "ramps that bind": found["ramps"],
+        "gap, %": f"{found['gap']:.4f}",
+        "seconds": f"{found['seconds']:.1f}",
+        "seconds of one plain Ipopt solve of one period": f"{plain:.2f}",
+        "time in such solves": f"**{found['seconds'] / plain:.1f}**",
+        "most memory, MB": f"{found['megabytes']:.0f}",
+        "seconds of `verify`": f"{found['verify']:.1f}",
+    }
+    publish(PAGE, "day", markdown((LARGE, "24 periods"), figures.items()))
 
 
 def stacked():
     network = Stack(Chain(strongopf.load(LARGE), LARGE_DAY, Terms(ramp=LARGE_RAMP)).linked).network
     plain, found = yardstick(LARGE).seconds, yardstick(network, STACKED_SECONDS)
     time_taken = f"{found.seconds:.0f} s, or {found.seconds / plain:.0f} solves of one period"
-    outcome = f"reaches a cost of {found.cost:,.0f} in" if found.converged else "was cut off, unfinished, after"
-    publish(PAGE, "stacked", f"Plain Ipopt on all periods at once {outcome} {found.iterations} iterations and\n{time_taken}. It proves no bound.")
+    outcome = (
+        f"reaches a cost of {found.cost:,.0f} in" if found.converged else "was cut off, unfinished, after"
+    )
+    text = f"Plain Ipopt on all periods at once {outcome} {found.iterations} iterations and\n{time_taken}."
+    publish(PAGE, "stacked", f"{text} It proves no bound.")
 
 
 def growth():
@@ -109,8 +133,19 @@ def growth():
         loads = (0.85 + 0.15 * np.sin(2 * np.pi * np.arange(count) / count)).tolist()
         found = fresh("case118", loads, STORE, minutes=1440 / count, ramp=3 * 24 / count)
         seconds, added = found["solving"], found["added"]
-        rows.append((count, f"{found['gap']:.4f}", f"{seconds:.2f}", f"{1e3 * seconds / count:.0f}", f"{added:.0f}", f"{added / count:.2f}"))
-    publish(PAGE, "growth", markdown(("periods", "gap, %", "seconds", "ms a period", "MB", "MB a period"), rows))
+        rows.append(
+            (
+                count,
+                f"{found['gap']:.4f}",
+                f"{seconds:.2f}",
+                f"{1e3 * seconds / count:.0f}",
+                f"{added:.0f}",
+                f"{added / count:.2f}",
+            )
+        )
+    publish(
+        PAGE, "growth", markdown(("periods", "gap, %", "seconds", "ms a period", "MB", "MB a period"), rows)
+    )
 
 
 def window():
@@ -126,8 +161,14 @@ def window():
             gaps.append(result.gap_percent)
             first = result.periods[0]
             state = {"last_pg_mw": first.gen.pg_mw, "energy_mwh": first.storage.energy_mwh}
-        rows.append((name, ramp, f"{seconds[0]:.2f}", f"{statistics.median(seconds[1:]):.2f}", f"{max(gaps):.3f}"))
-    publish(PAGE, "window", markdown(("case", "ramp, %", "first window, s", "later ones, s", "widest gap, %"), rows))
+        rows.append(
+            (name, ramp, f"{seconds[0]:.2f}", f"{statistics.median(seconds[1:]):.2f}", f"{max(gaps):.3f}")
+        )
+    publish(
+        PAGE,
+        "window",
+        markdown(("case", "ramp, %", "first window, s", "later ones, s", "widest gap, %"), rows),
+    )
 
 
 def powermodels(path):

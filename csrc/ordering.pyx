@@ -46,18 +46,19 @@ cdef void settle(int64_t* heap, int64_t size, Node* nodes, int64_t at, int64_t k
     heap[at], nodes[<int32_t> key].at = key, at
 
 
-cdef inline int64_t scored(int64_t node, int64_t degree, int64_t joined) noexcept nogil:
+cdef inline int64_t scored(int64_t node, int64_t degree, int64_t joined, int64_t early) noexcept nogil:
     """About how much its elimination would fill in, if `joined` of its neighbours are a clique already."""
-    return min(degree * degree - joined * joined, <int64_t> 0x7FFFFFFF) << 32 | node
+    cdef int64_t never = 0x7FFFFFFF
+    return (min(degree * degree - joined * joined, never) if node < early else never) << 32 | node
 
 
-cdef bint eliminate(Node* nodes, int64_t[::1] heap, int64_t[::1] order) noexcept nogil:
+cdef bint eliminate(Node* nodes, int64_t[::1] heap, int64_t[::1] order, int64_t early) noexcept nogil:
     """Each node keeps the neighbours that it had when it went."""
     cdef int64_t n = order.shape[0], k, left
     cdef int32_t gone, other, new, i, j, kept, stamp = 0
     cdef Node* node
     for k in range(n):
-        settle(&heap[0], k + 1, nodes, k, scored(k, nodes[k].count, min(nodes[k].count, 1)))
+        settle(&heap[0], k + 1, nodes, k, scored(k, nodes[k].count, min(nodes[k].count, 1), early))
     for k in range(n):
         gone, left = <int32_t> heap[0], n - k - 1
         order[k] = gone
@@ -76,16 +77,16 @@ cdef bint eliminate(Node* nodes, int64_t[::1] heap, int64_t[::1] order) noexcept
                 new = nodes[gone].neighbours[j]
                 if nodes[new].mark != stamp and not join(node, new):
                     return False
-            settle(&heap[0], left, nodes, node.at, scored(other, node.count, nodes[gone].count - 1))
+            settle(&heap[0], left, nodes, node.at, scored(other, node.count, nodes[gone].count - 1, early))
     return True
 
 
-def order_nodes(int64_t n, const int64_t[::1] first, const int64_t[::1] second):
+def order_nodes(int64_t n, const int64_t[::1] first, const int64_t[::1] second, int64_t late=0):
     """(order, subtree, column, row) for a graph whose edges are distinct and join distinct nodes.
 
     The order is by least approximate fill (Rothberg and Eisenstat), rearranged so that the subtree under
     place j is subtree[j]:j + 1. `column` and `row` are the places of the factor's entries under its
-    diagonal, unsorted.
+    diagonal, unsorted. The last `late` nodes are eliminated after all others, in their own order.
     """
     cdef Node* nodes = <Node*> calloc(n, sizeof(Node))
     cdef int64_t[::1] order = np.empty(n, np.int64), place = np.empty(n, np.int64)
@@ -96,7 +97,7 @@ def order_nodes(int64_t n, const int64_t[::1] first, const int64_t[::1] second):
     try:
         for k in range(first.shape[0]):
             fits = fits and join(&nodes[first[k]], second[k]) and join(&nodes[second[k]], first[k])
-        if not (fits and eliminate(nodes, place, order)):
+        if not (fits and eliminate(nodes, place, order, n - late)):
             raise MemoryError
         for k in range(n):
             place[order[k]] = k

@@ -4,14 +4,15 @@ For any multiplier μ, a link adds μ·(its row) − max(μ·lower, μ·upper) t
 positive at a feasible point. The row's terms are linear costs on the copies' controls and on the states.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from strongopf._support.arrays import Floats
 from strongopf.certify.lagrangian import EPS
 from strongopf.certify.proof import UNDERFLOW, Proof
+from strongopf.certify.steps import Steps
 from strongopf.network import Network
 from strongopf.network.links import Linked, charged
 from strongopf.network.ranges import control_ranges, current_caps
@@ -21,6 +22,8 @@ from strongopf.network.ranges import control_ranges, current_caps
 class LinkedProof:
     copies: Sequence[Proof]  #: each checked on its own copy
     prices: Floats  #: the links' multipliers, positive at an upper limit
+    #: For some copies, by number, steps that may prove more than their multipliers do.
+    steps: Mapping[int, Steps] = field(default_factory=dict)
 
     def bound(self, linked: Linked, with_costs: bool = True) -> float:
         """A lower bound on the total cost of any dispatches of the copies that keep to the links."""
@@ -38,9 +41,15 @@ class LinkedProof:
                 # Limits and coefficients are a few roundings from the user's own numbers.
                 -8 * EPS * np.abs(prices) * np.maximum(np.abs(links.lower), np.abs(links.upper)),
             ]
-            for proof, copy, charge, size in zip(self.copies, linked.copies, charges, sizes, strict=True):
-                priced = charged(copy, charge, with_costs)
-                terms.append(np.array([proof.bound(priced), -_rounding(copy, size, error)]))
+            for k, (proof, copy) in enumerate(zip(self.copies, linked.copies, strict=True)):
+                priced = charged(copy, charges[k], with_costs)
+                bound = proof.bound(priced)
+                if k in self.steps:
+                    from strongopf.certify.replay import replay
+
+                    if (bound := max(bound, replay(priced, self.steps[k]).bound)) == np.inf:
+                        return np.inf
+                terms.append(np.array([bound, -_rounding(copy, sizes[k], error)]))
             every = np.concatenate(terms)
             total = float(every.sum() - EPS * (len(every) + 8) * np.abs(every).sum() - UNDERFLOW)
         return total if np.isfinite(total) else -np.inf

@@ -1,6 +1,6 @@
 """The multipliers of linked copies as users keep them: a certificate for each copy, and the links' by key."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class LinkedCertificate:
         """`buses` and `branches` count the rows of the case's tables."""
         pairs = zip(linked.copies, proof.copies, strict=True)
         copies = tuple(Certificate.of(copy, each.multipliers, buses, branches) for copy, each in pairs)
+        copies = tuple(replace(each, steps=proof.steps.get(k)) for k, each in enumerate(copies))
         kept = np.flatnonzero(proof.prices)
         kept = kept[np.argsort(linked.links.keys[kept])]
         return LinkedCertificate(copies, linked.links.keys[kept], proof.prices[kept])
@@ -36,10 +37,10 @@ class LinkedCertificate:
         prices = np.where(np.append(self.keys, -1)[at] == linked.links.keys, np.append(self.prices, 0)[at], 0)
         with np.errstate(all="ignore"):
             copies = zip(self.copies, linked.copies, linked.charges(prices)[:-1], strict=True)
-            return LinkedProof(
-                [prove(charged(copy, charge), each.multipliers(copy)) for each, copy, charge in copies],
-                prices,
-            )
+            proofs = [prove(charged(copy, charge), each.multipliers(copy)) for each, copy, charge in copies]
+        return LinkedProof(
+            proofs, prices, {k: each.steps for k, each in enumerate(self.copies) if each.steps}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         links = {"rows": self.keys.tolist(), "values": self.prices.tolist()}

@@ -22,9 +22,9 @@ class Tree:
     panel: Ints
 
     @staticmethod
-    def of(n: int, first: Ints, second: Ints) -> "Tree":
-        """For `n` nodes and these edges, which may repeat."""
-        order, subtree, keys = elimination(n, first, second)
+    def of(n: int, first: Ints, second: Ints, late: int = 0) -> "Tree":
+        """For `n` nodes and these edges, which may repeat. The last `late` nodes go last, in their order."""
+        order, subtree, keys = elimination(n, first, second, late)
         start, row = np.searchsorted(keys, np.arange(n + 1) * n), keys % n
         return Tree(order, start, row, subtree, *ordering.panels(start, row))
 

@@ -106,6 +106,8 @@ class Controls:
     largest: float = np.inf
     #: This many controls come last, with finite limits and in coupling rows only. See `network.links`.
     states: int = 0
+    #: For the last coupling rows, if they link a chain of copies: each one's place along it.
+    stages: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     store_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  #: see `network.storage`
     shed_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  #: the buses that may shed load
 

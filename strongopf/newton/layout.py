@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strongopf._support.arrays import Array, Floats, Ints, pairs_within
+from strongopf._support.arrays import Array, Floats, Ints, distinct, pairs_within
 from strongopf._support.record import record
 from strongopf.network import Network
 from strongopf.network.elimination import Tree
@@ -44,6 +44,7 @@ class Layout:
                 node.max() + 1,
                 np.append(branches.f, node[row[first]]),
                 np.append(branches.t, node[row[second]]),
+                len(distinct(node[len(node) - len(network.controls.stages) :])),
             )
         places, equation = np.arange(len(tree.order) + 1), 2 * tree.place[node] + side
         ends = tree.place[np.column_stack([branches.f, branches.t])]
@@ -107,14 +108,20 @@ def _feeds(network: Network) -> tuple[Ints, Ints, Floats]:
 
 
 def _nodes(network: Network, control: Ints, row: Ints) -> tuple[Ints, Ints]:
-    """The node of each equation, and its side there. Two coupling rows on the same buses share one."""
+    """The node of each equation, and its side there. Two coupling rows on the same buses share one.
+
+    So do two links at the same stage of a chain. Those are numbered last, to be eliminated along the chain:
+    an order by least fill would take them first, and leave a lattice whose work grows much faster.
+    """
     n, controls, count = len(network.buses), network.controls, len(network.controls.rhs)
     at_bus = (row >= 2 * n) & (control < 2 * controls.units)
     low, high, bus = np.full(count, n), np.full(count, -1), controls.balance[control[at_bus]] % n
     np.minimum.at(low, row[at_bus] - 2 * n, bus)
     np.maximum.at(high, row[at_bus] - 2 * n, bus)
-    order = np.argsort(low * (n + 1) + high, kind="stable")
-    keys = (low * (n + 1) + high)[order]
+    keys = low * (n + 1) + high
+    keys[count - len(controls.stages) :] = (n + 1) ** 2 + controls.stages
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
     node, side = np.empty(count, np.int64), np.empty(count, np.int64)
     side[order] = (np.arange(count) - np.searchsorted(keys, keys)) % 2
     node[order] = n - 1 + np.cumsum(side[order] == 0)

@@ -155,6 +155,20 @@ def test_ipopt_and_a_cone_method_agree_on_a_converter(r_pu, most_mvar):
     assert strongopf.solve(case, "socp").lower_bound <= found.cost
 
 
+def test_the_steps_that_close_a_gap_take_a_converter():
+    case = stored("rated")
+    result = strongopf.solve(case, gap=strongopf.solve(case).gap_percent / 2)
+    assert result.status == "optimal"
+    assert strongopf.verify(case, result.certificate).lower_bound == pytest.approx(result.lower_bound)
+
+
+def test_a_store_behind_a_converter_takes_part_in_outages():
+    case, outages = stored("both"), {"contingencies": "generators", "redispatch": 40}
+    result = strongopf.solve(case, **outages)
+    assert result.security.secure
+    assert strongopf.verify(case, result.certificate, **outages).lower_bound <= result.upper_bound
+
+
 def test_the_bound_on_a_converters_flow_holds_and_is_reached():
     limits = {"storage_qmin_mvar": -10, "storage_qmax_mvar": 30, "storage_rating_mva": 45}
     network = build_network(strongopf.load("demo").with_storage(**STORE, **limits))

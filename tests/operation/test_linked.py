@@ -12,6 +12,7 @@ from strongopf.network import build_network
 from strongopf.network.dispatch import Point
 from strongopf.network.equations import max_violation
 from strongopf.network.links import Linked, Links, without_costs
+from strongopf.newton.layout import Layout
 from strongopf.operation.changes import changed_case
 from strongopf.operation.linked import (
     LinkedPoint,
@@ -70,6 +71,13 @@ def test_links_imposed_as_they_break_give_the_optimum_with_all_of_them(monkeypat
     assert 0 < np.count_nonzero(lazy.point.prices) < len(linked.links)
     assert lazy.dispatch.cost == pytest.approx(whole.dispatch.cost, rel=1e-7)
     assert lazy.gap_percent < 0.011
+
+
+def test_the_work_on_a_chain_grows_with_its_length():
+    work = [
+        Layout.of(Stack(chain("case118", [1] * count, 0.05)).network).tree.work.sum() for count in (8, 32)
+    ]
+    assert work[1] < 5 * work[0]
 
 
 def test_no_multipliers_on_the_links_prove_more_than_a_dispatch_costs():

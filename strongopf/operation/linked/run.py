@@ -1,6 +1,6 @@
 """One solve of linked copies in progress."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
@@ -62,11 +62,14 @@ class LinkedRun(Run):
         self.offer_parts(*self.stack.split_multipliers(proof.multipliers), ray=bound == np.inf)
 
     @contextmanager
-    def part(self, network: Network, stage: str) -> Iterator[Run]:
+    def part(
+        self, network: Network, stage: str, until: Callable[[Run], bool] = lambda _: False
+    ) -> Iterator[Run]:
         """A run on a part of the problem, on this one's clock. Its end is not the end of this one."""
 
-        def relay(_: object) -> None:
+        def relay(_: object) -> bool:
             self.tick(stage)
+            return bool(until(part))
 
         part = Run(network, replace(self.options, callback=relay, dispatch=True), self.began)
         with self.stage(stage):

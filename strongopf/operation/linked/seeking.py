@@ -30,8 +30,8 @@ log = logging.getLogger(__name__)
 BROKEN = 1e-7
 #: Once some link is broken, each one that uses this share of its range becomes live too.
 NEAR = 0.7
-#: So few links cost less to impose all at once than to choose among. Past that, this many more at a time.
-FEW_LINKS, AT_LEAST = 1000, 4
+#: So few links to a copy cost less to impose at once than to choose among. Past that, this many at a time.
+FEW_LINKS, AT_LEAST = 64, 4
 #: A warm start that needs more steps than this has gone astray.
 WARM_ITERATIONS = 60
 IPOPT_ITERATIONS = 200
@@ -205,7 +205,7 @@ def _wanted(linked: Linked, point: LinkedPoint, live: Bools) -> Bools:
     """
     excess, links = _excess(linked, point), linked.links
     broken = ~live & (excess > BROKEN)
-    if not broken.any() or len(links) <= FEW_LINKS:
+    if not broken.any() or len(links) <= FEW_LINKS * len(linked.copies):
         return np.asarray(~live & broken.any())
     room = -2 * excess / np.maximum(links.upper - links.lower, BROKEN)
     wanted = ~live & (room < 1 - NEAR)

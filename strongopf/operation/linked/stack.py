@@ -14,6 +14,9 @@ from strongopf.network.dispatch import Dispatch, Iterate, Point
 from strongopf.network.links import STATE, Linked
 from strongopf.network.model import Branches, Buses, Controls
 
+#: From this many copies on, the links of a chain are eliminated along it.
+LONG_CHAIN = 4
+
 
 @dataclass(frozen=True)
 class LinkedPoint:
@@ -119,7 +122,26 @@ class Stack:
             higher=np.reshape(higher, (len(higher), count + states)),
             largest=min(c.largest for c in own),
             states=states,
+            stages=self._stages(),
         )
+
+    def _stages(self) -> Ints:
+        """The last copy that each link touches, itself or by a state. Empty unless it is a long chain."""
+        links, count = self.linked.links, len(self.linked.copies)
+        on_state, last, first = links.copy == STATE, np.full(len(links), -1), np.full(len(links), count)
+        np.maximum.at(last, links.row, links.copy)
+        np.minimum.at(first, links.row[~on_state], links.copy[~on_state])
+        if len(self.copies) < LONG_CHAIN or (last - first)[self.rows].max(initial=0) > 1:
+            return np.zeros(0, np.int64)
+        rows, states, of_state = (
+            links.row[on_state],
+            links.column[on_state],
+            np.zeros(len(links.state_lower), np.int64),
+        )
+        np.maximum.at(of_state, states, last[rows])
+        apart = last[rows] < 0
+        np.maximum.at(last, rows[apart], of_state[states[apart]])
+        return last[self.rows]
 
     def _coupling_terms(self) -> Triplets:
         linked, first, count = self.linked, self._coupling[-1], len(self._order)

@@ -21,7 +21,7 @@ from strongopf.network.chain import RAMP, Chain, unkeyed
 from strongopf.network.equations import FEASIBILITY_TOLERANCE
 from strongopf.network.links import Linked, without_costs
 from strongopf.network.shedding import shed_power, with_shedding
-from strongopf.operation.linked import LinkedRun, bound_copies, bound_together, seek
+from strongopf.operation.linked import LinkedRun, bound_copies, bound_together, refute, seek
 from strongopf.operation.schedules.contents import ScheduleConflict, TimedItem
 from strongopf.operation.warm_start import carry_multipliers
 from strongopf.options import Round
@@ -107,6 +107,9 @@ def _least_shedding(chain: Chain, run: LinkedRun) -> LinkedRun:
             k: carry_multipliers(proof.multipliers, old, new) for k, (proof, old, new) in enumerate(moved)
         }
         run.offer_parts(parts, attempt.linked_proof.prices, ray=True)
+    if run.lower_bound < np.inf and attempt.point and attempt.point.prices.any() and not run.stopped:
+        with suppress(Finished):
+            refute(run, attempt.point.prices)
     return attempt
 
 

@@ -205,6 +205,19 @@ def test_a_schedule_that_cannot_be_met_is_refuted_and_explained(case, loads, ter
     again.report(tmp_path / "day.html")
 
 
+@needs_libraries
+def test_a_schedule_that_the_relaxation_meets_by_burning_power_is_refuted_by_further_steps():
+    loads = [0.75, 1]
+    result = strongopf.schedule("case9", loads, ramp=3)
+    stored = result.certificate.to_dict()
+    assert result.status == strongopf.verify("case9", stored, periods=loads, ramp=3).status == "infeasible"
+    assert result.certificate.multipliers.copies[0].steps is not None
+    assert (
+        strongopf.verify("case9", stored, periods=loads, ramp=12).lower_bound
+        < strongopf.schedule("case9", loads, ramp=12).upper_bound
+    )
+
+
 def test_with_a_price_for_shedding_there_is_always_a_schedule():
     loads, terms = [0.6, 1.1], {"ramp": 10, "shed_price": 1000}
     result, refuted = strongopf.schedule(DEMO, loads, **terms), strongopf.schedule(DEMO, loads, ramp=10)
