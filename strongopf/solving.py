@@ -37,6 +37,7 @@ def solve(
     shed_price: float | None = None,
     contingencies: "Contingencies | None" = None,
     redispatch: float | None = None,
+    outage_rating: str | None = None,
     scheduler: str | None = None,
 ) -> Result:
     """Find a feasible dispatch, and prove a lower bound on the cost of any other.
@@ -63,6 +64,7 @@ def solve(
         contingencies: outages that the dispatch must survive: `branches`, `generators`, `all`, a file, or
             `Outage` objects.
         redispatch: how far a unit may move after an outage, in percent of its range.
+        outage_rating: `A`, `B` or `C` (the default): the ratings that hold after an outage, where not 0.
         scheduler: the address of a Dask scheduler, whose workers then check the outages.
     """
     began = time.monotonic()
@@ -82,10 +84,10 @@ def solve(
             raise InputError(
                 "outages need the default method, and a dispatch: leave out --method and --no-dispatch"
             )
-        request = Request.of(case, contingencies, redispatch, scheduler)
+        request = Request.of(case, contingencies, redispatch, outage_rating, scheduler)
         return secure(case, Run(network, options, began), recipe, request, explain)[0]
-    if redispatch is not None or scheduler is not None:
-        raise InputError("redispatch and scheduler are about outages: give contingencies too")
+    if (redispatch, outage_rating, scheduler) != (None, None, None):
+        raise InputError("redispatch, outage_rating and scheduler are about outages: give contingencies too")
     run = Run(network, options, began)
     run.trusted = recipe in METHODS.values()
     return execute(case, run, name, recipe, explain)
@@ -96,6 +98,7 @@ def screen(
     contingencies: "Contingencies" = "all",
     *,
     redispatch: float | None = None,
+    outage_rating: str | None = None,
     time_limit: float | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -112,6 +115,6 @@ def screen(
 
     began, case = time.monotonic(), load(case)
     options = Options(time_limit=time_limit, jobs=jobs, callback=callback)
-    request = Request.of(case, contingencies, redispatch, scheduler)
+    request = Request.of(case, contingencies, redispatch, outage_rating, scheduler)
     run = Run(build_network(case, flow_limit, objective, shed_price), options, began)
     return screen_dispatch(case, run, METHODS[DEFAULT_METHOD], request)

@@ -14,6 +14,7 @@ from strongopf.errors import CertificateError
 
 FORMAT = 1
 KIND = "strongopf outage certificate"
+STACKED = ("closing", "refuting")
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,6 +25,10 @@ class OutageCertificate:
     outages: tuple[Lost, ...]
     unsolvable: dict[Lost, Certificate]  #: each shows that the network after that outage has no solution
     redispatch: float | None = None  #: that it was made for; only for a note
+    #: Further steps, on all those copies as one network (see `network.stack`). They raise the bound; or, on
+    #: that network without its costs, they show that the outages are in conflict.
+    closing: Certificate | None = None
+    refuting: Certificate | None = None
 
     @staticmethod
     def plain(certificate: Certificate) -> "OutageCertificate":
@@ -39,6 +44,7 @@ class OutageCertificate:
             "redispatch": self.redispatch,
             "outages": list(map(_stored, self.outages)),
             **self.linked.to_dict(),
+            **{key: each.to_dict() for key in STACKED if (each := getattr(self, key))},
             "unsolvable": [
                 _stored(lost) | {"proof": each.to_dict()} for lost, each in self.unsolvable.items()
             ],
@@ -68,7 +74,10 @@ class OutageCertificate:
             lost: Certificate.from_dict(data["unsolvable"][k].get("proof"), f"{source}: unsolvable[{k}]")
             for k, lost in enumerate(_listed(data, "unsolvable", source))
         }
-        return OutageCertificate(linked, outages, unsolvable, redispatch)
+        stacked = (
+            Certificate.from_dict(data[key], f"{source}: {key}") if key in data else None for key in STACKED
+        )
+        return OutageCertificate(linked, outages, unsolvable, redispatch, *stacked)
 
     def __repr__(self) -> str:
         return f"<OutageCertificate: {len(self.outages)} linked, {len(self.unsolvable)} unsolvable>"

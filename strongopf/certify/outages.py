@@ -14,9 +14,12 @@ from strongopf.case.outages import Outage
 from strongopf.certify.certificate import Certificate
 from strongopf.certify.outage_certificate import OutageCertificate
 from strongopf.certify.repair import prove
+from strongopf.certify.replay import replay
 from strongopf.errors import NoProofError
 from strongopf.network import Network
+from strongopf.network.links import Linked, without_costs
 from strongopf.network.outages import Emergency
+from strongopf.network.stack import Stacked
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,14 @@ class OutageVerdict:
 
 
 def refutes(certificate: Certificate, network: Network) -> bool:
-    return prove(network, certificate.multipliers(network), with_costs=False).shows_infeasible(network)
+    """`network` has no costs, so that any bound above 0 leaves it no solution."""
+    if prove(network, certificate.multipliers(network), with_costs=False).shows_infeasible(network):
+        return True
+    return certificate.steps is not None and replay(network, certificate.steps).bound > 0
+
+
+def costless_stack(linked: Linked) -> Network:
+    return Stacked(Linked(list(map(without_costs, linked.copies)), linked.links)).network
 
 
 def check_outages(
@@ -64,7 +74,12 @@ def check_outages(
             )
     linked = emergency.linked(base, [listed[lost] for lost in certificate.outages])
     proof = certificate.linked.proof(linked)
-    return np.inf if proof.shows_infeasible(linked) else proof.bound(linked), OutageVerdict(
+    bound = np.inf if proof.shows_infeasible(linked) else proof.bound(linked)
+    if certificate.closing and certificate.closing.steps:
+        bound = max(bound, replay(Stacked(linked).network, certificate.closing.steps).bound)
+    if certificate.refuting and refutes(certificate.refuting, costless_stack(linked)):
+        bound = np.inf
+    return bound, OutageVerdict(
         len(outages),
         tuple(outage.name for outage in outages if outage.lost in splits),
         tuple(outage.name for outage in outages if outage.lost in unsolvable),

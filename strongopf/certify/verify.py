@@ -68,6 +68,7 @@ def verify(
     shed_price: float | None = None,
     contingencies: Contingencies | None = None,
     redispatch: float | None = None,
+    outage_rating: str | None = None,
     periods: Any = None,
     **terms: Any,
 ) -> Verification:
@@ -76,7 +77,7 @@ def verify(
     The answer is true whatever the certificate holds: one made for other data only proves less. The
     caller says which problem is meant, by `flow_limit`, `objective` and `shed_price`; the certificate is not
     asked. With no `flow_limit` it is the case's own kind, or apparent power if the certificate is for that.
-    With `contingencies` and `redispatch`, as in `solve`, it is about the dispatches that survive outages.
+    With `contingencies`, and the rules for them as in `solve`, it is about the dispatches that survive those.
     For a schedule, give its `periods` and the `terms` that `schedule` got: `minutes`, `ramp`, `last_pg_mw`,
     `keep_energy`, `decimal` and `encoding`.
     Raises `NoProofError` if it proves nothing, and `CertificateError` if it cannot be read.
@@ -90,8 +91,8 @@ def verify(
     source = str(certificate) if isinstance(certificate, str | os.PathLike) else "certificate"
     whole = any_certificate(certificate)
     certificate = whole if isinstance(whole, Certificate) else whole.linked.copies[0]
-    if contingencies is None and redispatch is not None:
-        raise InputError("redispatch is about outages: give contingencies too")
+    if contingencies is None and (redispatch, outage_rating) != (None, None):
+        raise InputError("redispatch and outage_rating are about outages: give contingencies too")
     if contingencies is None and whole is not certificate:
         raise NoProofError(
             f"{source}: made for a list of outages. Give that list with --contingencies"
@@ -132,7 +133,7 @@ def verify(
     network = build_network(case, flow_limit, objective, shed_price)
     proof = prove(network, _on_converters(network, certificate))
     bound = np.inf if proof.shows_infeasible(network) else proof.bound(network)
-    if certificate.steps is not None and bound < np.inf:
+    if certificate.steps is not None and bound < np.inf and contingencies is None:
         from strongopf.certify.replay import replay
 
         outcome = replay(network, certificate.steps)
@@ -144,7 +145,10 @@ def verify(
             )
     outages = None
     if contingencies is not None:
-        listed, emergency = list_outages(case, contingencies), Emergency.of(case, network, redispatch)
+        listed, emergency = (
+            list_outages(case, contingencies),
+            Emergency.of(case, network, redispatch, outage_rating),
+        )
         if isinstance(whole, OutageCertificate) and whole.redispatch != redispatch:
             made = "no --redispatch" if whole.redispatch is None else f"--redispatch {whole.redispatch:g}"
             notes.append(f"the certificate was made with {made}, so it may prove little for this problem")

@@ -52,6 +52,7 @@ def add_outages(parser: argparse.ArgumentParser, default: str | None = None, che
         metavar="PERCENT",
         help="how far a unit may move after an outage, in percent of its range (default: RAMP_10, else 10)",
     )
+    add("--outage-rating", choices=("A", "B", "C"), help="the ratings that hold after an outage (default C)")
     add("--outage-encoding", metavar="NAME", help="of that file, if neither Unicode nor Windows-1252")
     if checks:
         add("--scheduler", metavar="ADDRESS", help="of a Dask scheduler, to check them on its workers")

@@ -7,7 +7,7 @@ from strongopf.cli.arguments import CASE_HELP, add_outages, add_problem, add_she
 from strongopf.cli.outputs import destination
 from strongopf.cli.solve import checked_outputs, deliver, solved
 
-OPTIONS = ("time_limit", "jobs", "shed_price", "redispatch", "scheduler")
+OPTIONS = ("time_limit", "jobs", "shed_price", "redispatch", "outage_rating", "scheduler")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

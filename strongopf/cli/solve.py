@@ -30,6 +30,7 @@ OPTIONS = (
     "radius",
     "shed_price",
     "redispatch",
+    "outage_rating",
     "scheduler",
 )
 

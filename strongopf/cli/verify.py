@@ -58,6 +58,7 @@ def execute(arguments: argparse.Namespace) -> int:
         shed_price=arguments.shed_price,
         contingencies=load_outages(case, arguments),
         redispatch=arguments.redispatch,
+        outage_rating=arguments.outage_rating,
         periods=arguments.periods,
         **schedule_terms(arguments, case),
     )

@@ -56,6 +56,7 @@ class Security:
     secure: bool  #: the dispatch survives every outage that is not set aside
     screened: bool  #: the outages were only checked, and had no say in the dispatch or the bound
     redispatch: float | None  #: in percent, if it was given
+    outage_rating: str  #: `A`, `B` or `C`: the column of the ratings that hold after an outage
     plain_cost: float | None  #: of the dispatch that ignores outages
     price: float | None  #: the price of security: what the secure dispatch costs more than that
 

@@ -21,6 +21,7 @@ from strongopf.network.model import Branches, Controls, Network
 
 #: A unit's room, in percent of its range, where neither the caller nor the file gives one.
 USUAL_REDISPATCH = 10.0
+RATINGS = {"A": col.RATE_A, "B": col.RATE_B, "C": col.RATE_C}
 #: A link's key is its copy's number times this, plus the unit's place among those in service.
 LINKS_PER_COPY = 10**7
 
@@ -32,20 +33,24 @@ class Emergency:
     case: Case  #: with the emergency ratings in RATE_A
     intact: Network  #: with those ratings and no costs. It has the units of the base network, in their order
     room: Floats  #: how far each unit's real power may be from the base dispatch; inf for any distance
+    rating: str  #: the letter of the column of emergency ratings
 
     @staticmethod
-    def of(case: Case, base: Network, redispatch: float | None = None) -> "Emergency":
+    def of(
+        case: Case, base: Network, redispatch: float | None = None, rating: str | None = None
+    ) -> "Emergency":
         """`base` is the network of `case`, and `redispatch` a percentage of each unit's range."""
-        check_redispatch(redispatch)
+        check_rules(redispatch, rating)
+        rating = rating or "C"
         branch, gen = case.branch.copy(), case.gen.copy()
         branch[:, col.RATE_A] = np.where(
-            branch[:, col.RATE_C] > 0, branch[:, col.RATE_C], branch[:, col.RATE_A]
+            branch[:, RATINGS[rating]] > 0, branch[:, RATINGS[rating]], branch[:, col.RATE_A]
         )
         if np.shape(case.extras.get(FULL_RANGE, ())) == (len(gen), 2):
             gen[:, [col.PMIN, col.PMAX]] = case.extras[FULL_RANGE]
         case = case.replace(branch=branch, gen=gen)
         intact = _costless(case, base)
-        return Emergency(case, intact, _room(case, intact, redispatch))
+        return Emergency(case, intact, _room(case, intact, redispatch), rating)
 
     def splits(self, outage: Outage) -> bool:
         """Whether the outage cuts a bus off. An empty inner node, as of a transformer, does not count."""
@@ -126,7 +131,9 @@ class Emergency:
         return np.asarray(empty & (buses.load == 0) & (buses.shunt == 0))
 
 
-def check_redispatch(percent: float | None) -> None:
+def check_rules(percent: float | None, rating: str | None) -> None:
+    if not (rating is None or (isinstance(rating, str) and rating in RATINGS)):
+        raise InputError(f"outage_rating must be A, B or C, not {rating!r}")
     if percent is not None and (
         isinstance(percent, bool) or not (isinstance(percent, Real) and 0 <= percent < math.inf)
     ):

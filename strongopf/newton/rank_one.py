@@ -53,6 +53,8 @@ class Descent:
     most_iterations: int = MOST_ITERATIONS
     cold_barrier: float = COLD_BARRIER
     broken: float = 0.0  #: how far a warm start is known to be from meeting a coupling row
+    settings: Settings | None = None
+    price: float | None = None  #: the unit of the costs, in place of `unit_price`
     iterations: int = 0
     out_of_time: bool = False
     converged: bool = False
@@ -63,9 +65,11 @@ class Descent:
         easing = Easing.of(self.network)
         network = easing.network if easing else self.network
         with np.errstate(all="ignore"):  # divergence ends in None
-            stepper = self._started(Problem(network, self.layout, unit_price(network), relaxed=False), start)
+            stepper = self._started(
+                Problem(network, self.layout, self.price or unit_price(network), relaxed=False), start
+            )
             self.converged = self._descend(stepper)
-            self.reached = _reached(stepper)
+            self.reached = reached(stepper)
             if easing:
                 change = easing.true_voltages(self.reached.v) / self.reached.v
                 vm, va = self.reached.vm * np.abs(change), self.reached.va + np.angle(change)
@@ -84,7 +88,7 @@ class Descent:
         va = start.va.copy()
         va[buses.references] = buses.va[buses.references]
         x = self.layout.by_node(np.column_stack([vm, va]), np.array([1.0, 0.0]))
-        stepper = Stepper(problem, x, problem.controls(start.y, push), Settings(), self.jobs)
+        stepper = Stepper(problem, x, problem.controls(start.y, push), self.settings or Settings(), self.jobs)
         if isinstance(start, Iterate):
             duals = problem.duals(start.multipliers(self.network), stepper.at.y, start.limit_duals()[2])
             broken = float(stepper.engine.limits().max(initial=self.broken))
@@ -118,7 +122,7 @@ class Descent:
         return False
 
 
-def _reached(stepper: Stepper) -> Iterate:
+def reached(stepper: Stepper) -> Iterate:
     """The iterate in the network's terms. Stationarity gives the multipliers of what is held still."""
     problem, engine, at = stepper.problem, stepper.engine, stepper.at
     network, layout, count = problem.network, problem.layout, len(problem.network.controls)

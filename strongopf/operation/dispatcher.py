@@ -103,8 +103,8 @@ class Dispatcher:
             the case's own ramp rates hold.
         minutes: the length of a step, for the case's own ramp rates and its stores. By default it is the
             case's `time_elapsed`, or an hour.
-        contingencies, redispatch, jobs, scheduler: as in `strongopf.solve`. Each step starts from the outages
-            that were binding in the last.
+        contingencies, redispatch, outage_rating, jobs, scheduler: as in `strongopf.solve`. Each step starts
+            from the outages that were binding in the last.
     """
 
     def __init__(
@@ -122,6 +122,7 @@ class Dispatcher:
         minutes: float | None = None,
         contingencies: "Contingencies | None" = None,
         redispatch: float | None = None,
+        outage_rating: str | None = None,
         jobs: int | None = None,
         scheduler: str | None = None,
     ) -> None:
@@ -141,9 +142,13 @@ class Dispatcher:
         if contingencies is not None:
             from strongopf.operation.outages import verdicts
 
-            self._request = verdicts.Request.of(self.case, contingencies, redispatch, scheduler)
-        elif redispatch is not None or scheduler is not None:
-            raise InputError("redispatch and scheduler are about outages: give contingencies too")
+            self._request = verdicts.Request.of(
+                self.case, contingencies, redispatch, outage_rating, scheduler
+            )
+        elif (redispatch, outage_rating, scheduler) != (None, None, None):
+            raise InputError(
+                "redispatch, outage_rating and scheduler are about outages: give contingencies too"
+            )
         self._window: Window | None = None
 
     def solve(

@@ -227,8 +227,9 @@ def read_item(stored: Stored) -> Item:
 
 
 def _security(stored: Stored) -> security.Security:
-    figures = (stored.figure(key) for key in ("redispatch", "plain_cost", "price"))
-    return security.Security(stored.get("secure", bool), stored.get("screened", bool), *figures)
+    secure, screened = stored.get("secure", bool), stored.get("screened", bool)
+    rules = stored.figure("redispatch"), stored.choice("outage_rating", ("A", "B", "C"))
+    return security.Security(secure, screened, *rules, stored.figure("plain_cost"), stored.figure("price"))
 
 
 def _contingency(stored: Stored) -> security.Contingency:

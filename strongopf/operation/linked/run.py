@@ -74,7 +74,7 @@ class LinkedRun(Run):
         part = Run(network, replace(self.options, callback=relay, dispatch=True), self.began)
         with self.stage(stage):
             try:
-                with suppress(Finished), part.resources:
+                with suppress(Finished), part.resources, part.timing(stage):
                     yield part
             finally:
                 for solver, iterations in part.iterations.items():

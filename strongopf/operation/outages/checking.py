@@ -4,28 +4,19 @@ import logging
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from strongopf._support.arrays import Floats
 from strongopf.case.outages import Lost, Outage
 from strongopf.certify.certificate import Certificate
 from strongopf.certify.outages import refutes
 from strongopf.conflict import Item
-from strongopf.conflict.elastic import with_imbalances
-from strongopf.methods.descending import descend
-from strongopf.methods.run import Finished, Run
-from strongopf.methods.strong import prove
-from strongopf.network import Network
-from strongopf.network.dispatch import Dispatch, Point
-from strongopf.network.equations import FEASIBILITY_TOLERANCE, max_violation
+from strongopf.network.dispatch import Point
 from strongopf.network.outages import Emergency
-from strongopf.newton.layout import Layout
-from strongopf.newton.rank_one import Descent
-from strongopf.newton.switching import Switcher
+from strongopf.operation.outages.judging import judge
 from strongopf.operation.outages.limits import leading_limits
+from strongopf.operation.outages.searching import Searcher
 from strongopf.options import Options
 
 log = logging.getLogger(__name__)
@@ -41,9 +32,9 @@ class Finding:
     #: The least real plus reactive power, per unit, that buses would have to be given or rid of; if found.
     shortfall: float | None = None
     limits: tuple[Item, ...] = ()  #: those that cause the shortfall
-    nearest: Point | None = None  #: the point with that shortfall
-    solvable: bool | None = None  #: from some dispatch; None if not asked, or neither shown nor refuted
-    refutation: Certificate | None = None  #: proves that it is not
+    #: If that was asked: a solution with the units free to move, or a proof that there is none.
+    solution: Point | None = None
+    refutation: Certificate | None = None
 
 
 @dataclass
@@ -57,7 +48,7 @@ class Checks:
     hints: Mapping[Lost, Certificate] = field(default_factory=dict)  #: earlier proofs that it is not
     options: Options = field(default_factory=Options)
     ends: float = math.inf  #: on the clock of `time.time`, which other machines have too
-    _idle: list[Switcher] = field(default_factory=list, repr=False)
+    _idle: list[tuple[Searcher, Searcher]] = field(default_factory=list, repr=False)
 
     def solve(self, numbers: Sequence[int]) -> list[Finding]:
         found = []
@@ -77,75 +68,41 @@ class Checks:
 
     def _check(self, number: int) -> Finding:
         emergency, outage = self.emergency, self.outages[number]
-        network, units = emergency.near(self.base.y, outage), emergency.intact.controls.units
         if (hint := self.hints.get(outage.lost)) and refutes(hint, emergency.after(outage)):
-            return Finding(number, solvable=False, refutation=hint)
-        lost = emergency.lost_units(outage)
-        with self._switcher() as switcher, np.errstate(all="ignore"):
-            point = switcher.without(emergency.lost_branches(outage), np.append(lost, units + lost))
-        if point is not None and _holds(network, point):
-            return Finding(number, point.y[:units])
-        point, least = self._nearest(network, self.base)
-        if point is not None and _holds(network, point):
-            return Finding(number, point.y[:units])
-        finding = Finding(number)
-        if least is not None:
-            limits = leading_limits(emergency, outage, network, least.multipliers(network))
-            finding = Finding(number, None, least.cost / network.base_mva - 1, limits, point)
-        return self._judged(finding) if number in self.doubtful else finding
+            return Finding(number, refutation=hint)
+        network, finding = emergency.near(self.base.y, outage), Finding(number)
+        with self._searchers() as (near, free):
+            found = near.attempt(outage, network)
+            if found and found.solved:
+                return Finding(number, found.point.y[: network.controls.units])
+            if found and found.multipliers:
+                limits = leading_limits(emergency, outage, network, found.multipliers)
+                finding = Finding(number, None, found.shortfall, limits)
+            return self._judged(finding, free) if number in self.doubtful else finding
 
-    def _nearest(self, network: Network, start: Point) -> tuple[Point | None, Dispatch | None]:
-        """The point that needs least power added or taken at the buses, and its optimum with that power."""
-        elastic = with_imbalances(network).network
-        # The steps end within a share of the cost, so a cost that may be 0 gets a constant.
-        elastic = replace(elastic, controls=replace(elastic.controls, constant=network.base_mva))
-        units, layout = network.controls.units, Layout.of(elastic.ordered_like(network))
-        y = np.pad(start.y[: 2 * units].reshape(2, -1), ((0, 0), (0, elastic.controls.units - units))).ravel()
-        deadline = time.monotonic() + self.ends - time.time()
-        for begin in Point(start.vm, start.va, y), replace(Point.idle(network), y=y):
-            found = Descent(elastic, layout, deadline).run(begin)
-            if found is not None:
-                own = found.y.reshape(2, -1)[:, :units].ravel()
-                return Point(found.vm, found.va, own), found if found.converged else None
-        return None, None
-
-    def _judged(self, finding: Finding) -> Finding:
+    def _judged(self, finding: Finding, free: Searcher) -> Finding:
         """With every unit free within its own limits: a solution, or a proof that there is none."""
-        case, network = self.emergency.case, self.emergency.after(self.outages[finding.number])
-        point, least = self._nearest(network, finding.nearest or self.base)
-        if point is not None and _holds(network, point):
-            return replace(finding, solvable=True)
-        left = self.ends - time.time()
+        outage, left = self.outages[finding.number], self.ends - time.time()
+        network = self.emergency.after(outage)
+        found = free.attempt(outage, network)
+        if found and found.solved:
+            return replace(finding, solution=found.point)
         if left <= 0:
             return finding
-        run = Run(network, replace(self.options, time_limit=left if left < math.inf else None))
-        with suppress(Finished), run.resources:
-            _refute(run, point, least)
-        if run.proof and run.certified_bound == np.inf:
-            proof = Certificate.of(network, run.proof.multipliers, len(case.bus), len(case.branch))
-            return replace(finding, solvable=False, refutation=proof)
-        return replace(finding, solvable=True) if run.dispatch else finding
+        options = replace(self.options, time_limit=left if left < math.inf else None)
+        solution, proof = judge(self.emergency.case, network, found, options)
+        return replace(finding, solution=solution, refutation=proof)
 
     @contextmanager
-    def _switcher(self) -> Iterator[Switcher]:
-        """One that no other thread is using."""
+    def _searchers(self) -> Iterator[tuple[Searcher, Searcher]]:
+        """Within the units' room, and without it. No other thread is using them."""
+        emergency = self.emergency
         try:
-            switcher = self._idle.pop()
+            pair = self._idle.pop()
         except IndexError:
-            switcher = Switcher(self.emergency.near(self.base.y), self.base)
-        yield switcher
-        self._idle.append(switcher)
-
-
-def _refute(run: Run, point: Point | None, least: Dispatch | None) -> None:
-    if least is not None:
-        run.offer_multipliers(least.multipliers(run.network), ray=True)
-        if run.lower_bound == np.inf:
-            return
-    if descend(run, point or Point.idle(run.network)) is None:
-        prove(run, None)
-
-
-def _holds(network: Network, point: Point) -> bool:
-    """The check that every dispatch must pass."""
-    return max_violation(network, point.vm, point.va, point.y) <= FEASIBILITY_TOLERANCE
+            pair = (
+                Searcher(emergency, emergency.near(self.base.y), self.base),
+                Searcher(emergency, emergency.intact, self.base),
+            )
+        yield pair
+        self._idle.append(pair)

@@ -9,13 +9,15 @@ import numpy as np
 
 from strongopf._support.arrays import Floats
 from strongopf._support.pool import solve_on_pool
+from strongopf.case import wording
 from strongopf.case.outages import Lost, Outage
 from strongopf.certify.certificate import Certificate
 from strongopf.methods.run import Run
 from strongopf.network.dispatch import Point
-from strongopf.network.equations import FEASIBILITY_TOLERANCE
+from strongopf.network.equations import FEASIBILITY_TOLERANCE, limited_flows
 from strongopf.network.outages import Emergency
 from strongopf.operation.outages.checking import Checks, Finding
+from strongopf.operation.outages.searching import Searcher
 
 STAGE = "outages"
 #: A worker takes outages with about this many buses in all at a time: some hundredths of a second.
@@ -33,7 +35,8 @@ class Ledger:
         #: The units' real power in the last solution that was found. It holds for any base dispatch near it.
         self.outputs: dict[int, Floats] = {}
         self.failures: dict[int, Finding] = {}  #: the last of each outage that has ever failed
-        self.solvable: dict[int, bool | None] = {}  #: from some dispatch, once that was asked
+        #: For each that has failed: a solution with the units free to move. None if that was sought in vain.
+        self.solutions: dict[int, Point | None] = {}
         self.refutations: dict[int, Certificate] = {}
 
     def survives(self, number: int, base: Point) -> bool:
@@ -51,6 +54,29 @@ class Ledger:
         aside = self.splits | self.refutations.keys()
         return [k for k in range(len(self.outages)) if k not in aside and not self.survives(k, base)]
 
+    def warn_of_ratings(self, base: Point) -> bool:
+        """Note it, and return True, if the dispatch passes the emergency ratings even with no outage."""
+        intact, case = self.emergency.intact, self.emergency.case
+        over = intact.branches.rows[limited_flows(intact, base.v).max(axis=0) > intact.branches.rate + 1e-4]
+        if len(over):
+            more = f" and {len(over) - 1:,} more" * (len(over) > 1)
+            self.run.note(
+                f"even with no outage, the plain dispatch passes the RATE_{self.emergency.rating} of"
+                f" {wording.place(case, 'branch', int(over[0]))}{more}, where RATE_A is higher or 0. To keep"
+                ' RATE_A after an outage, give --outage-rating A (outage_rating="A" in Python)'
+            )
+        return bool(len(over))
+
+    def is_hopeless(self, base: Point) -> bool:
+        """Whether those ratings leave the intact network no solution, so that nearly all outages fail."""
+        start = Point(base.vm, base.va, base.y[: len(self.emergency.intact.controls)])
+        if not (
+            self.warn_of_ratings(base) and Searcher(self.emergency, self.emergency.intact, start).shortfall
+        ):
+            return False
+        self.run.note("no dispatch was found that keeps to those ratings, so the outages were not checked")
+        return True
+
     def check(
         self,
         numbers: Sequence[int],
@@ -67,7 +93,7 @@ class Ledger:
             self.emergency,
             {k: self.outages[k] for k in numbers},
             Point(base.vm, base.va, base.y[: len(self.emergency.intact.controls)]),
-            frozenset(k for k in numbers if judge and k not in self.solvable and k not in self.outputs),
+            frozenset(k for k in numbers if judge and k not in self.solutions),
             hints or {},
             replace(run.options, callback=None, jobs=1, gap=None),
             time.time() + run.deadline - time.monotonic(),
@@ -98,5 +124,5 @@ class Ledger:
         self.failures[number] = finding
         if finding.refutation is not None:
             self.refutations[number] = finding.refutation
-        if judged or number in self.outputs:
-            self.solvable[number] = finding.solvable if judged else True
+        if judged:
+            self.solutions[number] = finding.solution

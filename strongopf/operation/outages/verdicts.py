@@ -15,7 +15,7 @@ from strongopf.errors import InputError
 from strongopf.methods import Recipe
 from strongopf.methods.run import Finished, Run
 from strongopf.network.dispatch import Dispatch, Iterate
-from strongopf.network.outages import Emergency, check_redispatch
+from strongopf.network.outages import Emergency, check_rules
 from strongopf.operation.outages.ledger import Ledger
 from strongopf.operation.outages.limits import leading_limits
 from strongopf.operation.outages.securing import Experience, Securing
@@ -30,20 +30,26 @@ class Request:
 
     outages: Sequence[Outage]
     redispatch: float | None = None
+    rating: str | None = None
     scheduler: str | None = None
     kind: str | None = None  #: `branches`, `generators` or `all`, if the list stands for that
 
     @staticmethod
     def of(
-        case: Case, contingencies: Contingencies, redispatch: float | None, scheduler: str | None
+        case: Case,
+        contingencies: Contingencies,
+        redispatch: float | None,
+        rating: str | None,
+        scheduler: str | None,
     ) -> "Request":
-        check_redispatch(redispatch)
+        check_rules(redispatch, rating)
         if not (scheduler is None or isinstance(scheduler, str)):
             raise InputError(f"scheduler must be the address of a Dask scheduler, not {scheduler!r:.40}")
         kind = contingencies if isinstance(contingencies, str) and contingencies in KINDS else None
         return Request(
             list_outages(case, contingencies),
             None if redispatch is None else float(redispatch),
+            rating,
             scheduler,
             kind,
         )
@@ -73,21 +79,26 @@ def secure(
     earlier, first = earlier or Experience(), _plain_result(case, plain, recipe, explain)
     run = _continued(plain, options)
     ledger = Ledger(
-        run, Emergency.of(case, run.network, request.redispatch), request.outages, request.scheduler
+        run,
+        Emergency.of(case, run.network, request.redispatch, request.rating),
+        request.outages,
+        request.scheduler,
     )
     if plain.dispatch is None:
         return _unchecked(first, ledger, request, screened=False), earlier
-    securing = Securing(run, ledger, plain.dispatch)
+    assert isinstance(first.certificate, Certificate)
+    securing = Securing(ledger, plain.dispatch, first.certificate)
     with _until_stopped(run):
-        securing.find_dispatch(earlier)
+        if not ledger.is_hopeless(plain.dispatch):
+            securing.find_dispatch(earlier)
         if not ledger.pending(securing.base):
             run.offer_dispatch(securing.base)
-        securing.prove(earlier, gap_growth)
+        securing.prover.bound(securing.star, earlier.certificate, earlier.gap, gap_growth)
+        if options.gap is not None and run.dispatch and not run.closed:
+            securing.close_gap()
     if run.lower_bound < np.inf:
         run.offer_dispatch(securing.base)
         run.dispatch = _with_whole_prices(securing)
-        if options.gap is not None and not (run.closed or run.stopped):
-            run.note("the gap that was asked for is not reached: with outages, no further step narrows it")
     contingencies = _fates(securing)
     solved = (
         all(each.status in ("survived", "binding", *SET_ASIDE) for each in contingencies)
@@ -95,14 +106,15 @@ def secure(
     )
     price = max(securing.base.cost - plain.dispatch.cost, 0.0) if solved else None
     result = result_of(case, run, DEFAULT_METHOD)
-    assert isinstance(first.certificate, Certificate)
-    certificate = securing.certificate(first.certificate, request.redispatch)
+    certificate = securing.prover.certificate(request.redispatch)
     result = replace(
         result,
         status="feasible" if result.status == "optimal" and not solved else result.status,
         certificate=certificate,
         contingencies=contingencies,
-        security=Security(solved, False, request.redispatch, plain.dispatch.cost, price),
+        security=Security(
+            solved, False, request.redispatch, ledger.emergency.rating, plain.dispatch.cost, price
+        ),
     )
     return _raised_if_interrupted(result), securing.experience(certificate) if solved else earlier
 
@@ -111,11 +123,15 @@ def screen_dispatch(case: Case, plain: Run, recipe: Recipe, request: Request) ->
     """Follow `recipe`, and check its dispatch. The outages come in the order of how badly they fail."""
     first = _plain_result(case, plain, recipe, explain=True)
     ledger = Ledger(
-        plain, Emergency.of(case, plain.network, request.redispatch), request.outages, request.scheduler
+        plain,
+        Emergency.of(case, plain.network, request.redispatch, request.rating),
+        request.outages,
+        request.scheduler,
     )
     if plain.dispatch is None:
         return _unchecked(first, ledger, request, screened=True)
     with _until_stopped(plain):
+        ledger.warn_of_ratings(plain.dispatch)
         ledger.check(ledger.pending(plain.dispatch), plain.dispatch, judge=False)
     found = []
     for k, outage in enumerate(request.outages):
@@ -127,7 +143,9 @@ def screen_dispatch(case: Case, plain: Run, recipe: Recipe, request: Request) ->
     order = "failed", "undecided", "splits", "survived"
     found.sort(key=lambda each: (order.index(each.status), -(each.shortfall_mva or 0)))
     survived = all(each.status in order[2:] for each in found)
-    security = Security(survived, True, request.redispatch, plain.dispatch.cost, None)
+    security = Security(
+        survived, True, request.redispatch, ledger.emergency.rating, plain.dispatch.cost, None
+    )
     result = replace(result_of(case, plain, DEFAULT_METHOD), contingencies=tuple(found), security=security)
     return _raised_if_interrupted(result)
 
@@ -169,7 +187,7 @@ def _unchecked(result: Result, ledger: Ledger, request: Request, screened: bool)
         Contingency(outage.name, *outage.lost, "splits" if k in ledger.splits else "undecided")
         for k, outage in enumerate(request.outages)
     )
-    security = Security(False, screened, request.redispatch, None, None)
+    security = Security(False, screened, request.redispatch, ledger.emergency.rating, None, None)
     return _raised_if_interrupted(replace(result, contingencies=contingencies, security=security))
 
 
@@ -190,14 +208,14 @@ def _fates(securing: Securing) -> tuple[Contingency, ...]:
         shortfall = failure.shortfall * base_mva if failure and failure.shortfall is not None else None
         limits = ledger.failures[k].limits if k in ledger.failures else ()
         found.append(Contingency(outage.name, *outage.lost, status, shortfall, limits=limits))
-    if run.lower_bound == np.inf and securing.proved and (proof := securing.proved[1].linked_proof):
-        numbers, linked = securing.proved
-        for k, copy, each in zip(numbers, linked.linked.copies[1:], proof.copies[1:], strict=True):
-            limits = leading_limits(emergency, ledger.outages[k], copy, each.multipliers)
-            found[k] = replace(found[k], status="conflict", limits=limits)
-    elif star:
+    if run.lower_bound == np.inf:
+        for k, proof in zip(securing.prover.numbers, securing.prover.best.linked.copies[1:], strict=True):
+            copy = emergency.after(ledger.outages[k])
+            limits = leading_limits(emergency, ledger.outages[k], copy, proof.multipliers(copy))
+            found[k] = replace(found[k], status="conflict", limits=limits or found[k].limits)
+    else:
         copies = zip(
-            star.numbers, star.run.linked.copies[1:], star.point.copies[1:], star.room_prices, strict=True
+            star.numbers, star.linked.copies[1:], star.point.copies[1:], star.room_prices, strict=True
         )
         for k, copy, point, price in copies:
             if k in star.binding and isinstance(point, Iterate):
@@ -218,7 +236,7 @@ def _with_whole_prices(securing: Securing) -> Dispatch:
     """More load must be served after each outage too, so a bus's price is the sum over the copies."""
     base = securing.base
     duals = base.row_duals.copy()
-    for copy in securing.star.point.copies[1:] if securing.star else ():
+    for copy in securing.star.point.copies[1:]:
         if isinstance(copy, Iterate):
             duals[: len(copy.prices)] += copy.prices
     return replace(base, row_duals=duals)

@@ -47,7 +47,7 @@ def test_screen_ranks_and_keeps_names_as_text(tmp_path, capsys):
 
 
 def test_an_undecided_outage_is_not_a_success(monkeypatch, capsys):
-    monkeypatch.setattr("strongopf.operation.outages.checking._refute", lambda *_: None)
+    monkeypatch.setattr("strongopf.operation.outages.checking.judge", lambda *_: (None, None))
     assert main(["solve", "demo", "--contingencies", "branches", "--jobs", "1"]) == 4
     assert "feasible, but not shown to be secure: 1 undecided" in capsys.readouterr().out
 
