@@ -55,7 +55,7 @@ HARMLESS = (
 )
 WARNINGS = {
     "mpc.reserves.req = 5": "ignored reserves",
-    "mpc.A = ones(1, 18); mpc.u = 1": "user constraints (1)",
+    "mpc.A = ones(1, 18); mpc.u = 1": "user constraints (A, u)",
     "mpc.bus(3, BUS_TYPE) = 0": "bus 3 has type 0",
     "mpc.bus(:, VMIN) = 0": "VMIN = 0, which is no limit",
     "mpc.branch(1, T_BUS) = 1": "branch 1 joins bus 1 to itself",
