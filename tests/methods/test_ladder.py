@@ -1,6 +1,7 @@
 """Closing the gap on demand."""
 
 import json
+import time
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,13 +11,15 @@ from networks import CASES, random_network, some_features
 
 import strongopf
 from strongopf.case import Case
+from strongopf.case import columns as col
 from strongopf.certify.checker import Checker
 from strongopf.certify.neighbourhood import neighbourhood
 from strongopf.certify.steps import Bound, Range
 from strongopf.local import ipopt
 from strongopf.methods.ladder import agenda, search
+from strongopf.methods.ladder.pace import Pace
 from strongopf.methods.ladder.record import Batch, Proved, Record
-from strongopf.methods.ladder.relaxed import Tools
+from strongopf.methods.ladder.relaxed import Relaxed, Tools
 from strongopf.methods.ladder.tightening import Task, Tightened, tighten
 from strongopf.network import FLOW_LIMITS, screening
 from strongopf.network.dispatch import Dispatch, Point
@@ -219,7 +222,7 @@ def test_a_callback_stops_the_search_with_the_best_so_far():
 
 
 def no_tightening(_, task):
-    return Tightened(Batch([], None), task.ends, task.pulls, -task.region, 0)
+    return Tightened(Batch([], None), task.ends, task.pulls, -task.region, 0, 0)
 
 
 def test_branching_alone_closes_the_gap(monkeypatch):
@@ -246,4 +249,57 @@ def test_binding_angle_limits_get_a_second_solve_unasked():
     result = strongopf.solve("pglib_opf_case24_ieee_rts__sad")
     strong, angles = result.rounds[-2:]
     assert angles.stage == "angles" and angles.gap_percent < 0.9 * strong.gap_percent
+    assert_verified(result.case, result)
+
+
+def with_references(name, rows, degrees):
+    """The case with these buses held at their optimal angles too, but the first of them turned."""
+    case = strongopf.load(name)
+    bus = case.bus.copy()
+    bus[:, col.VA], bus[rows, col.BUS_TYPE] = strongopf.solve(case).bus["va_deg"], col.REF
+    bus[rows[0], col.VA] -= degrees
+    return case.replace(bus=bus)
+
+
+def test_the_search_knows_the_angles_between_reference_buses():
+    case = with_references("pglib_opf_case57_ieee", [7, 11], 1)
+    result = strongopf.solve(case, gap=0.01)
+    assert (
+        result.status == "optimal"
+        and result.lower_bound > strongopf.solve("pglib_opf_case57_ieee").upper_bound
+    )
+    assert_verified(case, result)
+
+
+def test_steps_can_prove_that_there_is_no_dispatch():
+    """The generators must supply more reactive power than the lines can absorb. A relaxation wastes it."""
+    case = strongopf.load(CASES / "two_optima.m")
+    gen = case.gen.copy()
+    gen[:, col.QMIN] = 60
+    tight = case.replace(gen=gen)
+    result = strongopf.solve(tight, gap=1, explain=False)
+    assert result.status == strongopf.verify(tight, result.certificate.to_dict()).status == "infeasible"
+    assert strongopf.verify(tight, replace(result.certificate, steps=None)).status == "bounded"
+    assert strongopf.verify(case, result.certificate).lower_bound < 3610.7
+
+
+def test_the_cutoff_comes_down_only_when_the_target_is_out_of_reach():
+    def reaches(target):
+        pace = Pace()
+        return [pace.reach(used, 100 * used, target) for used in np.linspace(0.05, 0.95, 19)]
+
+    assert min(reaches(100)) > 100
+    far = reaches(500)
+    assert far[2] == np.inf and all(500 > a > b > 100 for a, b in pairwise(far[5:]))
+
+
+def test_with_the_target_out_of_reach_a_lower_cutoff_is_proved(monkeypatch):
+    """The clock counts solves, so that the test is the same on every machine."""
+    solves, solve = [0], Relaxed.solve
+    monkeypatch.setattr(Relaxed, "solve", lambda *given, **more: solves.append(0) or solve(*given, **more))
+    monkeypatch.setattr(time, "monotonic", lambda: float(len(solves)))
+    monkeypatch.setattr(agenda, "ENDS_PER_ROUND", 6)
+    result = strongopf.solve("pglib_opf_case118_ieee__api", gap=0.01, time_limit=70)
+    assert result.stopped == "time limit" and "out of reach" in result.notes[-1]
+    assert result.gap_percent < 5 and result.certificate.steps.cutoff < 0.99 * result.upper_bound
     assert_verified(result.case, result)

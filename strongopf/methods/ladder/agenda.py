@@ -10,6 +10,7 @@ from strongopf.certify.region import OUT, Region
 from strongopf.methods.ladder.tightening import FIRST_PULL, PADDING, Task, Tightened
 from strongopf.network import Network
 from strongopf.network.graph import Graph
+from strongopf.newton.low_rank import Factor
 
 #: Ends that each worker tightens in the whole network, between two bounds.
 ENDS_PER_ROUND = 24
@@ -18,9 +19,12 @@ FIRST_HOPE, LEAST_HOPE = 0.5, 0.02
 #: A neighbourhood has so many buses. Its ends are tightened among the first of them, and at most so many.
 NEIGHBOURHOOD, CORE, LOCAL_ENDS = 60, 20, 24
 #: Each worker gets one neighbourhood in a round for every so many buses of the network.
-BUSES_PER_NEIGHBOURHOOD = 400
+BUSES_PER_NEIGHBOURHOOD = 600
 #: An end is not worth a neighbourhood's solve if it has less than this share of the best score there.
 WORTH = 0.1
+#: A column of V is slight under this share of the first. One more is kept once this share of a round's
+#: proofs fall short.
+SLIGHT_COLUMN, SHORT_SHARE = 0.01, 0.15
 
 
 @dataclass
@@ -31,6 +35,7 @@ class Agenda:
     age: Floats  #: rounds since that turn
     pulls: Floats
     seen: Floats  #: as in `Tightened`, for the last round
+    rank: int = 2  #: the columns that a solve for a range gets, at the least
 
     @staticmethod
     def of(count: int) -> "Agenda":
@@ -40,7 +45,9 @@ class Agenda:
 
     def renewed(self) -> "Agenda":
         """For one half of the region."""
-        return replace(Agenda.of(self.seen.shape[1]), age=self.age.copy(), pulls=self.pulls.copy())
+        return replace(
+            Agenda.of(self.seen.shape[1]), age=self.age.copy(), pulls=self.pulls.copy(), rank=self.rank
+        )
 
     def learn(self, region: Region, ends: Floats, results: list[Tightened]) -> None:
         moved = _inside(region, ends)
@@ -52,6 +59,9 @@ class Agenda:
         for result in whole:
             self.pulls[result.ends] = result.pulls
         if whole:
+            self.rank += sum(each.short for each in whole) > SHORT_SHARE * sum(
+                len(each.ends) for each in whole
+            )
             seen = np.array([result.seen for result in whole])
             self.seen = np.array([seen[:, 0].min(axis=0), seen[:, 1].max(axis=0)])
 
@@ -70,7 +80,8 @@ class Planner:
         whole, local = blame.ravel() * hope * agenda.age
         best = _best(whole, ENDS_PER_ROUND * self.jobs)
         shares = [best[k :: self.jobs] for k in range(min(self.jobs, len(best)))]
-        tasks = [replace(task, ends=ends, pulls=agenda.pulls[ends]) for ends in shares]
+        start = _thinned(task.start, agenda.rank)
+        tasks = [replace(task, start=start, ends=ends, pulls=agenda.pulls[ends]) for ends in shares]
         local[best] = 0
         for _ in range(self.jobs * (self.graph.n // BUSES_PER_NEIGHBOURHOOD)):
             if not local.max() > 0:
@@ -102,6 +113,16 @@ class Planner:
                 for k in range(start[bus], start[bus + 1]):
                     heapq.heappush(heap, (distance + self.graph.length[pair[k]] ** 0.5, int(neighbour[k])))
         return np.array(list(reached))
+
+
+def _thinned(start: Factor, rank: int) -> Factor:
+    """Without the columns past `rank` that carry next to nothing, as each one slows every step."""
+    left, sizes, _ = np.linalg.svd(start.v, full_matrices=False)
+    rank = max(rank, int(np.count_nonzero(sizes > SLIGHT_COLUMN * sizes[0])))
+    if rank >= len(sizes):
+        return start
+    v = (left * sizes)[:, :rank]
+    return replace(start, v=v * (np.linalg.norm(start.v, axis=1) / np.linalg.norm(v, axis=1))[:, None])
 
 
 def _inside(region: Region, ends: Floats) -> Floats:

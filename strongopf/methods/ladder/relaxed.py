@@ -12,10 +12,11 @@ from strongopf.certify.checker import Aim, Checker
 from strongopf.certify.region import ENVELOPES, FLOW_ROWS, NARROW, ROWS, Region
 from strongopf.certify.repair import Repair
 from strongopf.certify.steps import Bound
+from strongopf.methods.ladder.references import with_links
 from strongopf.methods.proving import as_vector, least_after_repair
 from strongopf.network import Multipliers, Network
 from strongopf.network.easing import Easing
-from strongopf.network.inequalities import Inequality
+from strongopf.network.inequalities import FAMILIES, Inequality
 from strongopf.newton.engine import Stepper
 from strongopf.newton.layout import Layout
 from strongopf.newton.low_rank import FIRST_SHIFT, SETTINGS, Factor
@@ -34,6 +35,7 @@ MISMATCH = 5
 QUICK = replace(SETTINGS, wait=0.2, patience=2, least_shift=1e-3)
 #: Z is tried this many times, so many steps apart, before it is repaired.
 TRIES, EVERY = 2, 2
+BY_BRANCH = "pf", "qf", "pt", "qt", "cap", *ROWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Tools:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout.of(self.network)
+        return Layout.of(with_links(self.network))
 
     @cached_property
     def repair(self) -> Repair:
@@ -81,8 +83,8 @@ class Relaxed:
     ) -> None:
         self.tools, self.region, self.with_costs, self.deadline = tools, region, with_costs, deadline
         layout, easing = tools.layout, Easing.of(region.network)
-        rows, self.scales = _rows(region)
-        network = easing.network if easing else region.network
+        network = with_links(easing.network if easing else region.network)
+        rows, self.scales = _rows(region, network)
         self.problem = problem = Problem(network, layout, price, relaxed=True, rows=rows)
         problem.cost *= with_costs
         self.x = layout.by_node(start.v, np.eye(start.v.shape[1])[0]).view(float)
@@ -92,8 +94,10 @@ class Relaxed:
         given |= start.multipliers if with_costs else {}
         for wide, narrow in zip(("lifted_low", "lifted_high"), NARROW, strict=True):
             given[narrow] = given[narrow] + given[wide]
+        given |= {name: given[name] / by for name, by in self.scales.items()}
+        links = np.zeros(len(network.branches) - len(region.caps))
         self.duals = problem.duals(
-            given | {name: given[name] / by for name, by in self.scales.items()}, self.y
+            given | {name: np.append(given[name], links) for name in BY_BRANCH}, self.y
         )
         self._on_w, self._on_current, self._strain = self._margins()
 
@@ -145,7 +149,7 @@ class Relaxed:
     def quantities(self) -> Floats:
         """Each branch's five quantities (see `network.forms`) at the present iterate."""
         layout, branches = self.problem.layout, self.region.whole.branches
-        w, flows = self._w(), layout.by_branch(self.stepper.engine.quantities())[:, 1:]
+        w, flows = self._w(), layout.by_branch(self.stepper.engine.quantities())[: len(branches), 1:]
         return np.column_stack([w[branches.f], w[branches.t], flows])
 
     def values(self) -> Floats:
@@ -174,8 +178,9 @@ class Relaxed:
         A margin on ℓ pays for wasted current, so it is kept small where the cap allows much of that.
         """
         problem, layout = self.problem, self.problem.layout
-        on_w, weight = 0.5 / len(layout.place), np.sqrt(problem.length)
-        current, caps = self.stepper.engine.quantities()[:, 3], self.region.caps[layout.branch]
+        own = layout.branch < len(self.region.caps)  # and not a link between references
+        on_w, weight = 0.5 / len(layout.place), np.sqrt(problem.length) * own
+        current, caps = self.stepper.engine.quantities()[:, 3], self.region.caps[layout.branch * own]
         on_current = 0.5 * np.minimum(weight / (weight @ (current + 0.01)), caps**-2)
         degree = np.bincount(layout.ends.ravel(), minlength=layout.nodes)
         on_u = on_w * (1 / degree[layout.ends]).mean(axis=1)
@@ -191,6 +196,7 @@ class Relaxed:
 
     def _multipliers(self, z: Floats) -> Multipliers:
         found = self.problem.multipliers(replace(self.stepper.at, z=z), self.stepper.engine.quantities())
+        found |= {name: found[name][: len(self.region.caps)] for name in found.keys() & BY_BRANCH}
         return found | {name: found[name] * by for name, by in self.scales.items()}
 
     def _vector(self, goal: Goal, aim: Aim | None) -> Floats:
@@ -209,8 +215,8 @@ class Relaxed:
         )
 
 
-def _rows(region: Region) -> tuple[dict[str, Inequality], dict[str, Floats]]:
-    """The region's rows that may bind, scaled for the engine; and those scales."""
+def _rows(region: Region, linked: Network) -> tuple[dict[str, Inequality], dict[str, Floats]]:
+    """The region's rows that may bind, scaled for the engine, on the branches of `linked`; and the scales."""
     branches, box, (form, rhs) = region.whole.branches, region.box, region.rows
     ends = np.isfinite(region.ends[:, len(region.whole.buses) :]).reshape(2, 2, -1)
     narrowed = np.asarray(ends.any(axis=(0, 1)))
@@ -228,8 +234,15 @@ def _rows(region: Region) -> tuple[dict[str, Inequality], dict[str, Floats]]:
     }
     rows, scales = {}, {}
     for name, (where, scale) in chosen.items():
-        k = ROWS.index(name)
-        if (where & np.isfinite(rhs[k])).any():
-            rows[name] = Inequality(form[k] * scale[:, None], np.where(where, rhs[k] * scale, np.inf))
-            scales[name] = scale
+        k, links = ROWS.index(name), len(linked.branches) - len(branches)
+        row = Inequality(form[k] * scale[:, None], np.where(where, rhs[k] * scale, np.inf))
+        if links:
+            more = (
+                FAMILIES[name](linked)
+                if name.startswith("angle")
+                else Inequality(np.zeros((links, 5)), np.full(links, np.inf))
+            )
+            row = Inequality(np.vstack([row.form, more.form[-links:]]), np.append(row.rhs, more.rhs[-links:]))
+        if np.isfinite(row.rhs).any():
+            rows[name], scales[name] = row, scale
     return rows, scales

@@ -20,6 +20,7 @@ from strongopf.certify.replay import halves
 from strongopf.certify.steps import DEEPEST, Split, Steps
 from strongopf.methods.ladder.agenda import Agenda, Planner
 from strongopf.methods.ladder.blame import branch_blame, end_blame
+from strongopf.methods.ladder.pace import Pace
 from strongopf.methods.ladder.record import Record, emptiness, proved
 from strongopf.methods.ladder.relaxed import Goal, Relaxed, Tools
 from strongopf.methods.ladder.starts import try_start
@@ -46,6 +47,9 @@ OF_TARGET, OF_COST = 0.05, 1e-6
 #: Two columns are seldom enough once envelopes bind. One more is added if a proof falls this many
 #: tolerances short of the solver's value.
 LEAST_RANK, SHORT = 3, 5
+
+OUT_OF_TIME = "the gap asked for was out of reach within the time limit, so the search aimed at a wider one"
+OUT_OF_SPACE = "the search ended short of the gap asked for, as its certificate would grow too large"
 
 
 @dataclass(order=True)
@@ -78,10 +82,16 @@ class BranchAndBound:
         self.most_open = MOST_BYTES // (20 * ends.nbytes + 5000)
         self.first_width: Floats | None = None  #: of each quantity, at the first split
         self.rounds = self.size = 0
+        self.pace, self.reach, self.began = Pace(), np.inf, time.monotonic()
 
     @property
     def cutoff(self) -> float:
-        """Points that cost more are of no interest: with them alone left, the gap is as asked."""
+        """Points that cost more are of no interest."""
+        return min(self.target, self.reach)
+
+    @property
+    def target(self) -> float:
+        """A bound with which the gap is as asked."""
         if self.run.dispatch is None:
             return np.inf
         cost = self.run.dispatch.cost
@@ -98,6 +108,19 @@ class BranchAndBound:
             if stuck and run.options.time_limit is None:
                 run.note("the bound stopped moving short of the gap asked for: give a time limit to go on")
                 return
+            self._keep_pace(own)
+
+    def _keep_pace(self, bound: float) -> None:
+        """Lower the cut-off if the time, or the space in the certificate, will not last."""
+        run = self.run
+        of_time, of_space = (
+            (time.monotonic() - self.began) / (run.deadline - self.began),
+            self.size / LARGEST_STEPS,
+        )
+        reach = self.pace.reach(max(of_time, of_space), bound, self.target)
+        if bound < reach < self.cutoff:
+            self.reach, run.cut_short = reach, run.cut_short or of_time >= of_space
+            run.note(OUT_OF_TIME if of_time >= of_space else OUT_OF_SPACE)
 
     def step(self) -> None:
         """Bound the best region anew, then tighten or split it."""
@@ -117,7 +140,7 @@ class BranchAndBound:
         better = bound > max(run.certified_bound, run.stepped_bound)
         too_large = better and self.size > LARGEST_STEPS and record.pruned(bound).size > LARGEST_STEPS
         if too_large or self.size > LARGEST_RECORD:
-            run.note("the search ended short of the gap asked for, as its certificate would grow too large")
+            run.note(OUT_OF_SPACE)
             raise Finished
         if better:
             run.offer_steps(lambda: Steps(cutoff, tuple(record.pruned(bound).steps)), bound)

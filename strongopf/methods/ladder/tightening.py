@@ -23,6 +23,8 @@ from strongopf.newton.low_rank import Factor
 #: As shares of the way from the relaxed point to the known end: the first barrier, and the tolerance.
 BARRIER, ACCURACY = 4.0, 0.02
 ITERATIONS = 40
+#: A proof falls short if it is this many tolerances under the solver's value.
+SHORT = 3
 #: The weight times that way, in gaps: at first, and its limits. It is right when the solve ends at the
 #: cut-off, and up to gap/weight of the range is lost if it ends under it.
 FIRST_PULL, PULLS = 8.0, (1, 100)
@@ -54,6 +56,7 @@ class Tightened(NamedTuple):
     pulls: Floats  #: to use for them next time
     seen: Floats  #: the least and the greatest value of each quantity at relaxed points under the cut-off
     iterations: int
+    short: int  #: the solves whose proof fell well short of the solver's value
 
 
 def tighten(tools: Tools, task: Task) -> Tightened:
@@ -69,6 +72,7 @@ def tighten(tools: Tools, task: Task) -> Tightened:
         centre, box = relaxed.values(), np.hstack(region.box[:3])
         gap, cutoff = (task.cutoff - task.bound, task.cutoff) if with_costs else (0, 0)
         found, pulls, seen, iterations = [], [], np.array([centre, centre]), 0
+        short = 0
         for end, pull in zip(task.ends.tolist(), task.pulls, strict=True):
             if time.monotonic() >= task.deadline:
                 break
@@ -87,11 +91,13 @@ def tighten(tools: Tools, task: Task) -> Tightened:
                 found.append(proved(checker, Range(quantity, sign * weight, sign * new, solved.proof), cut))
             spent = np.nan_to_num((solved.cost - task.bound) / gap, nan=1) if with_costs else 1
             pulls.append(np.clip(pull * np.clip(max(spent, 1e-3) ** -0.5, 0.3, 4), *PULLS))
-            if task.buses is None and solved.least > solved.value - 3 * goal.tolerance:
+            if not solved.least > solved.value - SHORT * goal.tolerance:
+                short += 1
+            elif task.buses is None:
                 point = centre + (relaxed.values() - centre) / max(spent, 1)
                 seen = np.array([np.fmin(seen[0], point), np.fmax(seen[1], point)])
     rows = None if task.buses is None else tuple(tools.network.buses.rows[task.buses].tolist())
-    return Tightened(Batch(found, rows), task.ends[: len(pulls)], np.array(pulls), seen, iterations)
+    return Tightened(Batch(found, rows), task.ends[: len(pulls)], np.array(pulls), seen, iterations, short)
 
 
 def _local_start(region: Region, v: Complexes) -> Factor:
