@@ -4,7 +4,7 @@
     python bench/fuzz_certificate.py -max_total_time=120 -rss_limit_mb=1500 -timeout=20
 
 Arguments go to libFuzzer. An input is read both as a file and as a list of edits to a real certificate,
-since random bytes seldom get past the JSON parser.
+since random bytes seldom get past the JSON parser. So it is for the steps of a format 2 certificate.
 """
 
 import json
@@ -27,11 +27,14 @@ CASE = load(ROOT / "cases" / "plain.m")
 FEASIBLE_COST = 5931.7346
 EDIT = struct.Struct("<BBd")  # a family, a row and its new value
 
+WITH_STEPS = (ROOT / "tests" / "samples" / "certificate_v2.json").read_bytes()
+STEPS_CASE, STEPS_COST = load(ROOT / "tests" / "samples" / "wide_gap.m"), 20584.808
 
-def check(certificate: object) -> None:
+
+def check(certificate: object, case: object = CASE, cost: float = FEASIBLE_COST) -> None:
     with suppress(CertificateError):
-        bound = verify(CASE, certificate).lower_bound
-        assert bound <= FEASIBLE_COST, f"a false bound of {bound}"
+        bound = verify(case, certificate).lower_bound
+        assert bound <= cost, f"a false bound of {bound}"
 
 
 def edited(data: bytes) -> dict:
@@ -45,18 +48,38 @@ def edited(data: bytes) -> dict:
     return certificate
 
 
+def edited_steps(data: bytes) -> dict:
+    """Each edit swaps two steps, or sets the cut-off, a split's place, or a range's weight or end."""
+    certificate = json.loads(WITH_STEPS)
+    steps = certificate["steps"]
+    ranges = [each for step in steps for group in step.get("groups", ()) for each in group["ranges"]]
+    fields = [(certificate, "cutoff"), *((step, "at") for step in steps if "at" in step)]
+    fields += [(each, key) for each in ranges for key in ("weight", "end")]
+    for first, second, value in EDIT.iter_unpack(data[: len(data) - len(data) % EDIT.size]):
+        if first < len(steps):
+            other = second % len(steps)
+            steps[first], steps[other] = steps[other], steps[first]
+        else:
+            holder, key = fields[second % len(fields)]
+            holder[key] = value
+    return certificate
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         corpus, file = Path(folder, "corpus"), Path(folder, "proof.json")
         corpus.mkdir()
         (corpus / "sample").write_bytes(SAMPLE)
+        (corpus / "steps").write_bytes(WITH_STEPS)
         (corpus / "edit").write_bytes(EDIT.pack(0, 2, 3700.0))
 
         def one_input(data: bytes) -> None:
             file.write_bytes(data)
             check(file)
+            check(file, STEPS_CASE, STEPS_COST)
             if len(data) <= 8 * EDIT.size:
                 check(edited(data))
+                check(edited_steps(data), STEPS_CASE, STEPS_COST)
 
         atheris.Setup([*sys.argv, str(corpus)], one_input)
         atheris.Fuzz()

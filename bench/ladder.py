@@ -1,68 +1,113 @@
-"""The table of docs/closing-the-gap.md: `--gap` with 120 s for each case. Resumable.
+"""The figures of docs/closing-the-gap.md: `--gap` on PGLib's cases up to 3,400 buses. Resumable.
 
-    python bench/ladder.py [--jobs N] [CASE ...]
+    python bench/ladder.py [--jobs N] [--seconds S] [--cpu] [CASE ...]
 
-Naming cases runs those alone and writes no table.
+Every gap is that of the bound which `verify` proves from the saved file. Naming cases runs those alone and
+writes no table. With --cpu every clock counts this process's CPU time, which is fair on a busy machine.
 """
 
 import argparse
+import tempfile
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from statistics import median
 from typing import Any
 
-from common import markdown, pglib, publish, sweep
+from common import markdown, pglib, publish, publish_table, sweep
 
-from strongopf import solve
+from strongopf import Case, Result, load, solve, verify
 
-SECONDS = 120
-SMALL = pglib(300)
-#: The gap to ask for, in percent, where it is not 0.1.
-TARGETS = {name: 0.01 for name, row in SMALL.items() if row.buses <= 14}
-TARGETS |= {"case9Q": 0.01, "case2383wp": 0.17, "case3012wp": 0.06}
+SMALL, ALL = pglib(300), pglib(3400)
+#: The gap to ask for, in percent.
+TARGETS = dict.fromkeys(ALL, 1.0) | dict.fromkeys(SMALL, 0.1) | {"case2383wp": 0.05}
 
 
-def measure(name: str, jobs: int) -> dict[str, Any]:
-    result = solve(name, gap=TARGETS.get(name, 0.1), time_limit=SECONDS, jobs=jobs)
+def checked(case: Case, result: Result) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "proof.json")
+        result.certificate.save(path)
+        verdict = verify(case, path)
+        return {
+            "gap": max(100 * (result.upper_bound - verdict.lower_bound) / abs(result.upper_bound), 0),
+            "claimed": result.gap_percent,
+            "seconds": result.seconds["total"],
+            "verify_seconds": verdict.seconds,
+            "megabytes": path.stat().st_size / 1e6,
+            "proofs": len(list(result.certificate.steps.proofs())) if result.certificate.steps else 0,
+        }
+
+
+def measure(name: str, options: argparse.Namespace) -> dict[str, Any]:
+    case = load(name)
+    row = default = checked(case, solve(case))
+    if default["gap"] > TARGETS[name]:
+        row = checked(case, solve(case, gap=TARGETS[name], time_limit=options.seconds, jobs=options.jobs))
+    clock = "cpu" if options.cpu else "wall"
+    return row | {"default": default["gap"], "jobs": options.jobs, "limit": options.seconds, "clock": clock}
+
+
+def line(name: str, row: dict[str, Any]) -> dict[str, object]:
     return {
-        "default": solve(name).gap_percent,
-        "gap": result.gap_percent,
-        "certified": 100 * (1 - result.certified_bound / result.upper_bound),
-        "stage": result.rounds[-1].stage,
-        "seconds": result.seconds["total"],
-        "jobs": jobs,
+        "case": name.removeprefix("pglib_opf_"),
+        "asked_percent": TARGETS[name],
+        "default_gap_percent": f"{row['default']:.4f}",
+        "verified_gap_percent": f"{row['gap']:.4f}",
+        "reported_gap_percent": f"{row['claimed']:.4f}",
+        "seconds": f"{row['seconds']:.2f}",
+        "verify_seconds": f"{row['verify_seconds']:.2f}",
+        "megabytes": f"{row['megabytes']:.2f}",
+        "proofs_in_steps": row["proofs"],
+        **{key: row[key] for key in ("jobs", "limit", "clock")},
     }
 
 
-def tabulate(rows: dict[str, dict[str, Any]]) -> str:
-    def within(percent: float, key: str) -> int:
-        return sum(rows[name][key] <= percent for name in SMALL)
+def summary(rows: dict[str, dict[str, Any]]) -> str:
+    def within(names: Iterable[str], percent: float) -> list[int]:
+        return [sum(rows[name][key] <= percent for name in names) for key in ("default", "gap")]
 
-    summary = (
-        f"Of PGLib's {len(SMALL)} cases up to 300 buses, **{within(1, 'gap')}** are proved within 1% and "
-        f"**{within(0.1, 'gap')}** within 0.1% (the default method\nalone: {within(1, 'default')} and "
-        f"{within(0.1, 'default')}). The table leaves out the cases that the default method closes."
-    )
-    table = (
+    counts = [
+        [f"of the {len(SMALL)} cases up to 300 buses, those within 1%", *within(SMALL, 1)],
+        ["of the same, those within 0.1%", *within(SMALL, 0.1)],
+        [f"of the {len(ALL)} cases up to 3,400 buses, those within 1%", *within(ALL, 1)],
+        ["the gap of `case2383wp`", *(f"{rows['case2383wp'][key]:.3f}%" for key in ("default", "gap"))],
+    ]
+    missed = [
         [
             name.removeprefix("pglib_opf_"),
-            TARGETS.get(name, 0.1),
-            f"{row['default']:.3f}",
-            f"**{row['gap']:.3f}**",
-            f"{row['certified']:.3f}",
-            f"`{row['stage']}`",
-            f"{row['seconds']:.1f}",
-            row["jobs"],
+            TARGETS[name],
+            *(f"{figure:.2f}" for figure in (row["default"], row["gap"], row["gap"] / row["default"])),
         ]
         for name, row in rows.items()
-        if row["default"] > TARGETS.get(name, 0.1)
+        if row["gap"] > TARGETS[name]
+    ]
+    searched = [row for row in rows.values() if row["default"] > row["gap"] and row["seconds"] >= 1]
+    shares = [row["verify_seconds"] / row["seconds"] for row in searched]
+    largest = max(row["megabytes"] for row in rows.values())
+    parts = (
+        markdown(("", "default solve", "with `--gap`"), counts),
+        f"The search took a second or more on {len(shares)} cases. There, `verify` took"
+        f" {median(shares):.0%} of the solve's time in the median, and at most {max(shares):.0%}.\n"
+        f"The largest certificate has {largest:.0f} MB. These cases did not reach the gap that was asked for:",
+        markdown(("case", "asked %", "default %", "reached %", "reached ÷ default"), missed),
     )
-    header = "case", "asked %", "default %", "reached %", "certificate %", "last stage", "seconds", "jobs"
-    return f"{summary}\n\n{markdown(header, table)}"
+    return "\n\n".join(parts)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*")
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("cases", nargs="*", metavar="CASE")
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--seconds", type=float, default=120)
+    parser.add_argument("--cpu", action="store_true")
     options = parser.parse_args()
-    rows = sweep("ladder", options.cases or SMALL | TARGETS, lambda name: measure(name, options.jobs))
+    if unknown := set(options.cases) - TARGETS.keys():
+        parser.error(f"not in this benchmark: {', '.join(sorted(unknown))}")
+    if options.cpu:
+        if options.jobs != 1:
+            parser.error("--cpu counts one process only: add --jobs 1")
+        time.monotonic = time.process_time
+    rows = sweep("ladder", options.cases or TARGETS, lambda name: measure(name, options))
     if not options.cases:
-        publish("docs/closing-the-gap.md", "ladder", tabulate(rows))
+        publish_table("ladder", [line(name, row) for name, row in rows.items()])
+        publish("docs/closing-the-gap.md", "ladder", summary(rows))
