@@ -19,15 +19,17 @@ from strongopf.conflict.ranking import LEAST_SHARE, MOST_NAMED, amount
 from strongopf.methods.run import Finished, Run
 from strongopf.network.chain import RAMP, Chain, unkeyed
 from strongopf.network.equations import FEASIBILITY_TOLERANCE
-from strongopf.network.links import Linked, without_costs
+from strongopf.network.links import Linked, charged
 from strongopf.network.shedding import shed_power, with_shedding
-from strongopf.operation.linked import LinkedRun, bound_copies, bound_together, refute, seek
+from strongopf.operation.linked import LinkedRun, bound_copies, refute, seek
 from strongopf.operation.schedules.contents import ScheduleConflict, TimedItem
 from strongopf.operation.warm_start import carry_multipliers
 from strongopf.options import Round
 
 #: A multiplier under this share of the largest is only a solver's residue.
 NOISE = 0.02
+#: Shedding costs this many times the typical price. With no other cost at all, the steps may not settle.
+DEAR = 1000
 #: A ramp limit of 0 is weighed as if it were this, per unit.
 SMALLEST_RAMP = 0.01
 
@@ -41,16 +43,16 @@ def explain_schedule(chain: Chain, run: LinkedRun) -> ScheduleConflict | None:
         ]
         return _of_one_period(chain, run, int(np.argmax(sizes)))
     attempt = None if chain.terms.shed_price or run.stopped else _least_shedding(chain, run)
-    base = chain.case.base_mva * chain.hours
-    least = attempt.lower_bound * base if attempt and 0 < attempt.lower_bound < np.inf else None
-    enough = attempt.dispatch.cost * base if attempt and attempt.dispatch else None
     point, proof = attempt.point if attempt else None, run.linked_proof if run.lower_bound == np.inf else None
     if (source := point or proof) is None:
         return None
     items = _limits(chain, source.prices)
+    least = enough = None
     if attempt and point:
         pairs = zip(attempt.linked.copies, point.copies, strict=True)
-        items += _loads(chain, np.array([shed_power(copy, each.y).real.sum() for copy, each in pairs]))
+        shed = np.array([shed_power(copy, each.y).real.sum() for copy, each in pairs])
+        items += _loads(chain, shed)
+        least, enough = _must_shed(chain, attempt), float(shed.sum() * chain.case.base_mva * chain.hours)
     named = {name for item in items for name in item.periods}
     periods = tuple(name for name in chain.names if name in named)
     summary = f"The conflict is in {_listed('period', periods)}." if periods else "The periods conflict."
@@ -86,22 +88,17 @@ def _of_one_period(chain: Chain, run: LinkedRun, t: int) -> ScheduleConflict:
 
 
 def _least_shedding(chain: Chain, run: LinkedRun) -> LinkedRun:
-    """Its cost is the load shed, per unit. Near the edge of feasibility, its proof is the stronger one."""
-    price = 1 / chain.case.base_mva
-    copies = [
-        with_shedding(replace(without_costs(each), objective="cost"), price).ordered_like(each)
-        for each in chain.copies
-    ]
+    """Near the edge of feasibility, its proof is the stronger one, and the run is offered that."""
+    price = DEAR * run.network.controls.typical_price / chain.case.base_mva
+    copies = [with_shedding(replace(each, objective="cost"), price).ordered_like(each) for each in chain.copies]
     options = replace(run.options, callback=lambda news: _quiet(run, news))
     attempt = LinkedRun(Linked(copies, chain.linked.links), options, run.began)
     with suppress(Finished), attempt.resources:
         if (point := seek(attempt)) is not None:
             bound_copies(attempt, point)
-            if run.lower_bound < np.inf and attempt.lower_bound <= 0 and point.prices.any():
-                bound_together(attempt, point)
     attempt.finish()
     run.stopped = attempt.stopped
-    if run.lower_bound < np.inf and attempt.linked_proof and attempt.certified_bound > 0:
+    if run.lower_bound < np.inf and attempt.linked_proof:
         moved = zip(attempt.linked_proof.copies, copies, chain.copies, strict=True)
         parts = {
             k: carry_multipliers(proof.multipliers, old, new) for k, (proof, old, new) in enumerate(moved)
@@ -111,6 +108,19 @@ def _least_shedding(chain: Chain, run: LinkedRun) -> LinkedRun:
         with suppress(Finished):
             refute(run, attempt.point.prices)
     return attempt
+
+
+def _must_shed(chain: Chain, attempt: LinkedRun) -> float | None:
+    """In MWh: what the attempt's multipliers prove when shedding is the only cost."""
+    if attempt.linked_proof is None:
+        return None
+    copies = []
+    for copy in attempt.linked.copies:
+        charges = np.zeros(len(copy.controls))
+        charges[copy.controls.shedding] = copy.controls.linear[copy.controls.shedding]
+        copies.append(charged(copy, charges, with_costs=False))
+    cost = chain.total(attempt.linked_proof.bound(Linked(copies, chain.linked.links)))
+    return cost / (copies[0].shed_price or np.inf) if cost > 0 else None
 
 
 def _limits(chain: Chain, prices: Floats) -> list[TimedItem]:
