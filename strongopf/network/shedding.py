@@ -12,6 +12,9 @@ from strongopf.network.model import Network
 
 #: The key of the row that holds a bus's power factor is this plus the bus's row. No other key comes near.
 FIRST_KEY = 2**40
+#: The power factor already limits what reactive power is shed. Its own limits are this much wider, per unit,
+#: as a range of a few VAr would stall the Newton steps.
+SPARE = 1e-3
 
 
 def with_shedding(network: Network, price: float | None) -> Network:
@@ -30,6 +33,7 @@ def with_shedding(network: Network, price: float | None) -> Network:
     bus = np.flatnonzero(buses.load.real > 0)
     load, count, units = buses.load[bus], len(bus), old.units
     extent, none = np.array([load.real, load.imag]), np.zeros((2, count))
+    spare = np.outer([0, SPARE], load.imag != 0)
 
     def joined(values: Array, added: Array) -> Array:
         real, reactive, rest = np.split(values, [units, 2 * units])
@@ -42,8 +46,8 @@ def with_shedding(network: Network, price: float | None) -> Network:
         old,
         shed_rows=buses.rows[bus],
         balance=joined(old.balance, np.array([bus, len(buses) + bus])),
-        lower=joined(old.lower, np.minimum(extent, 0)),
-        upper=joined(old.upper, np.maximum(extent, 0)),
+        lower=joined(old.lower, np.minimum(extent, 0) - spare),
+        upper=joined(old.upper, np.maximum(extent, 0) + spare),
         start=joined(old.start, none),
         linear=joined(old.linear, np.outer([price * network.base_mva, 0], np.ones(count))),
         quadratic=joined(old.quadratic, none),

@@ -32,6 +32,9 @@ STALLED_STEPS, STALLED_SHARE = 8, 0.05
 #: If there is no dispatch, the multipliers run away: the Lagrangian passes this many times the cost
 #: and the loads' bill. It may do so harmlessly in the first steps.
 RUNAWAY, FIRST_STEPS = 100, 5
+#: Where negative prices reward losses, a barrier that falls at its usual pace leaves the steps to crawl along
+#: the limits. A patient one stays at this share of the slope, as long as that is steep.
+PATIENCE, STEEP = 1e-2, 1e-3
 
 
 def unit_price(network: Network) -> float:
@@ -55,6 +58,7 @@ class Descent:
     broken: float = 0.0  #: how far a warm start is known to be from meeting a coupling row
     settings: Settings | None = None
     price: float | None = None  #: the unit of the costs, in place of `unit_price`
+    patient: bool = False  #: whether the barrier waits for the slope; see PATIENCE
     iterations: int = 0
     out_of_time: bool = False
     converged: bool = False
@@ -114,7 +118,9 @@ class Descent:
             runaway = not now["value"] - now["cost"] < RUNAWAY * (abs(now["cost"]) + bill)
             if self.out_of_time or stalled or (runaway and len(lengths) > FIRST_STEPS):
                 return False
-            if not stepper.advance(least_barrier=enough / 2, second_order=now["barrier"] < LATE_BARRIER):
+            waiting = self.patient and now["slope"] > STEEP
+            least = max(enough / 2, min(PATIENCE * now["slope"], now["barrier"]) * waiting)
+            if not stepper.advance(least_barrier=least, second_order=now["barrier"] < LATE_BARRIER):
                 return False
             self.iterations += 1
             lengths.append(stepper.engine.progress["primal_step"])

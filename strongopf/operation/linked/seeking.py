@@ -109,7 +109,7 @@ def _fall_back(run: Run) -> None:
     relax(run, None)
     start = Point.idle(network) if run.factor is None else run.factor.point(network)
     if (
-        _descend(run, [start])
+        _descend(run, [start], patient=True)
         or _descend(run, [Point.idle(network)], cold_barrier=LOW_BARRIER)
         or run.dispatch
     ):
@@ -151,7 +151,12 @@ class _Search:
         run, own = self.run, self.linked is self.run.linked
         broken = float(_excess(self.linked, point)[stack.rows].max(initial=0))
         with run.part(stack.network, "links") as part:
-            if not _descend(part, _warm_then_cold(stack.network, [stack.joined(point)]), broken) and own:
+            if (
+                not _descend(
+                    part, _warm_then_cold(stack.network, [stack.joined(point)]), broken, patient=True
+                )
+                and own
+            ):
                 _fall_back(part)
         if part.dispatch:
             return stack.split(part.dispatch, point)

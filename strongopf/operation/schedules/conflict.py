@@ -8,10 +8,11 @@ shedding helps, those of the proof take their place.
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
-from strongopf._support.arrays import Floats, Ints
+from strongopf._support.arrays import Floats
 from strongopf.case import columns as col
 from strongopf.case import wording
 from strongopf.conflict.explain import STAGE, explain, rounded_mw
@@ -90,7 +91,9 @@ def _of_one_period(chain: Chain, run: LinkedRun, t: int) -> ScheduleConflict:
 def _least_shedding(chain: Chain, run: LinkedRun) -> LinkedRun:
     """Near the edge of feasibility, its proof is the stronger one, and the run is offered that."""
     price = DEAR * run.network.controls.typical_price / chain.case.base_mva
-    copies = [with_shedding(replace(each, objective="cost"), price).ordered_like(each) for each in chain.copies]
+    copies = [
+        with_shedding(replace(each, objective="cost"), price).ordered_like(each) for each in chain.copies
+    ]
     options = replace(run.options, callback=lambda news: _quiet(run, news))
     attempt = LinkedRun(Linked(copies, chain.linked.links), options, run.began)
     with suppress(Finished), attempt.resources:
@@ -138,32 +141,38 @@ def _limits(chain: Chain, prices: Floats) -> list[TimedItem]:
 
 
 def _ramps(chain: Chain, prices: Floats) -> Iterator[TimedItem]:
-    """An item for each step between periods and each direction."""
+    """An item for each run of periods into which the same generators ramp the same way."""
     case, names, (kind, period, row) = chain.case, chain.names, unkeyed(chain.linked.links.keys)
+    if not (kind == RAMP).any():
+        return
     counted = (kind == RAMP) & (np.abs(prices) > NOISE * np.abs(prices[kind == RAMP]).max(initial=0))
-    for t in np.unique(period[counted]).tolist():
-        for sign, word, verb in (1, "up", "rise"), (-1, "down", "fall"):
-            at = np.flatnonzero(counted & (period == t) & (sign * prices > 0))
-            if not len(at):
+    weights = np.abs(prices) * np.maximum(chain.ramps_mw[row * counted] / case.base_mva, SMALLEST_RAMP)
+    for sign, word, verb in (1, "up", "rise"), (-1, "down", "fall"):
+        chosen = counted & (sign * prices > 0)
+        held = [tuple(row[chosen & (period == t)].tolist()) for t in range(len(names))]
+        for units, run in groupby(range(len(names)), held.__getitem__):
+            if not units:
                 continue
-            weights = np.abs(prices[at]) * np.maximum(chain.ramps_mw[row[at]] / case.base_mva, SMALLEST_RAMP)
-            rows = row[at][np.argsort(-weights, kind="stable")]
+            steps = list(run)
+            at = chosen & np.isin(period, steps)
+            by_row = np.bincount(row[at], weights[at])
+            rows = sorted(units, key=lambda k: -by_row[k])
             place, limit = _units(chain, rows), amount(chain.ramps_mw[rows].sum())
-            since = f"period {names[t - 1]}" if t else "the last outputs"
-            sentence = f"From {since} to period {names[t]}, {place} can {verb} by at most {limit} MW"
-            sentence += " together." if len(rows) > 1 else "."
-            periods = tuple(names[max(t - 1, 0) : t + 1])
-            yield TimedItem(
-                f"ramp_{word}", place, sentence, float(weights.sum()), "gen", tuple(rows.tolist()), periods
-            )
+            since = f"period {names[steps[0] - 1]}" if steps[0] else "the last outputs"
+            sentence = f"From {since} to period {names[steps[-1]]}, {place} can {verb} by at most {limit} MW"
+            sentence += " together" * (len(rows) > 1) + " in each step" * (len(steps) > 1) + "."
+            periods = tuple(names[max(steps[0] - 1, 0) : steps[-1] + 1])
+            yield TimedItem(f"ramp_{word}", place, sentence, float(by_row.sum()), "gen", tuple(rows), periods)
 
 
-def _units(chain: Chain, rows: Ints) -> str:
+def _units(chain: Chain, rows: list[int]) -> str:
+    """`rows` has the heaviest first, and those are named if not all are."""
+    rows = sorted(rows) if len(rows) <= MOST_NAMED else rows
     if len(rows) == 1:
-        return wording.place(chain.case, "gen", int(rows[0]))
+        return wording.place(chain.case, "gen", rows[0])
     if "gen" in chain.case.labels:
-        return _listed("", [wording.name(chain.case, "gen", row) for row in rows.tolist()])
-    return _listed("generator", [str(row + 1) for row in rows.tolist()])
+        return _listed("", [wording.name(chain.case, "gen", row) for row in rows])
+    return _listed("generator", [str(row + 1) for row in rows])
 
 
 def _stores(chain: Chain, prices: Floats) -> Iterator[TimedItem]:

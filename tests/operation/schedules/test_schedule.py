@@ -184,7 +184,7 @@ def test_no_store_charges_and_discharges_at_once_at_negative_prices():
 @pytest.mark.parametrize(
     ("case", "loads", "terms", "kind", "periods"),
     [
-        (DEMO, [0.6, 0.6, 1.1, 1.1], {"ramp": 10}, "ramp_up", ("2", "3")),
+        (DEMO, [0.6, 0.6, 1.1, 1.1], {"ramp": 10}, "ramp_up", ("2", "3", "4")),
         (DEMO, [0.5, 0.5], {"ramp": 5, "last_pg_mw": [400, 150, 200, 200, 50, 50]}, "ramp_down", ("1",)),
         (DEMO.with_storage(**STORE, energy_mwh=10), [1.38] * 3, {}, "empty", ("3",)),
         (DEMO, [1, 3, 1], {"ramp": 10}, "load", ("2",)),
@@ -275,3 +275,22 @@ def test_pandapower_storage_moves_energy_between_periods():
     result = strongopf.schedule(net, [0, 2], ramp=1)
     assert result.series("storage", "energy_mwh").ravel() == pytest.approx([4, 1], abs=1e-4)
     assert result.status == "optimal"
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        {"energy_rating_mwh": 0},
+        {"charge_rating_mw": 0},
+        {"discharge_rating_mw": 0, "energy_mwh": 80},
+        {"energy_mwh": 80, "storage_loss_mw": 1},
+        {"storage_bus": [13, 13], "storage_status": [0, 1], "storage_r_pu": 0.05},
+    ],
+    ids=str,
+)
+def test_odd_stores_are_scheduled_and_proved(odd, tmp_path):
+    case = DEMO.with_storage(**STORE | LOSSY | odd)
+    result = strongopf.schedule(case, [0.6, 1.15, 0.8], keep_energy=True)
+    assert result.gap_percent < 0.05 and "ipopt" not in result.iterations
+    result.report(tmp_path / "day.html")
+    result.save(tmp_path / "day.json")
