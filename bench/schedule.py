@@ -16,6 +16,7 @@ import time
 
 import numpy as np
 from common import ROOT, markdown, publish, yardstick
+from fresh import middle
 
 import strongopf
 from strongopf.network.chain import Chain, Terms
@@ -60,7 +61,11 @@ print(json.dumps({
 
 
 def fresh(name, loads, store=None, **terms):
-    """One schedule in a new process, on one core. The gap is the one that `verify` confirms."""
+    """The median of three runs, each in a new process. The gap is the one that `verify` confirms."""
+    return middle([once(name, loads, store, terms) for _ in range(3)])
+
+
+def once(name, loads, store, terms):
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
     given = json.dumps([name, store, loads, terms]).encode()
     command = [sys.executable, "-c", PROGRAM]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strongopf._support.files import PathLike
 from strongopf.case import Case, Ignored, Source, load, wording
@@ -70,7 +71,12 @@ def verify(
     redispatch: float | None = None,
     outage_rating: str | None = None,
     periods: Any = None,
-    **terms: Any,
+    minutes: float | None = None,
+    ramp: float | None = None,
+    last_pg_mw: ArrayLike | None = None,
+    keep_energy: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Verification:
     """What the certificate proves about this case. No optimisation solver is used.
 
@@ -78,16 +84,15 @@ def verify(
     caller says which problem is meant, by `flow_limit`, `objective` and `shed_price`; the certificate is not
     asked. With no `flow_limit` it is the case's own kind, or apparent power if the certificate is for that.
     With `contingencies`, and the rules for them as in `solve`, it is about the dispatches that survive those.
-    For a schedule, give its `periods` and the `terms` that `schedule` got: `minutes`, `ramp`, `last_pg_mw`,
-    `keep_energy`, `decimal` and `encoding`.
+    For a schedule, give `periods` and the arguments after it as they were given to `schedule`.
     Raises `NoProofError` if it proves nothing, and `CertificateError` if it cannot be read.
     """
     began, case = time.monotonic(), load(case)
-    if periods is not None or any(value is not None and value is not False for value in terms.values()):
-        if contingencies is not None or redispatch is not None:
+    if keep_energy or any(each is not None for each in (periods, minutes, ramp, last_pg_mw)):
+        if any(each is not None for each in (contingencies, redispatch, outage_rating)):
             raise InputError("a schedule has no outages: give either periods or contingencies")
-        problem = {"flow_limit": flow_limit, "objective": objective, "shed_price": shed_price}
-        return _verify_schedule(case, certificate, periods, terms | problem, began)
+        terms = minutes, ramp, last_pg_mw, keep_energy, flow_limit, objective, shed_price, decimal, encoding
+        return _verify_schedule(case, certificate, periods, terms, began)
     source = str(certificate) if isinstance(certificate, str | os.PathLike) else "certificate"
     whole = any_certificate(certificate)
     certificate = whole if isinstance(whole, Certificate) else whole.linked.copies[0]
@@ -170,15 +175,14 @@ def verify(
 
 
 def _verify_schedule(
-    case: Case, certificate: Any, periods: Any, terms: dict[str, Any], began: float
+    case: Case, certificate: Any, periods: Any, terms: tuple[Any, ...], began: float
 ) -> Verification:
     from strongopf.certify.schedule import schedule_bound
     from strongopf.network.chain import Chain, Terms
 
-    given = Terms(**terms)
     if periods is None:
         raise InputError("the terms of a schedule need its periods: add --periods FILE (periods= in Python)")
-    chain = Chain(case, periods, given)
+    chain = Chain(case, periods, Terms(*terms))
     bound, notes = schedule_bound(chain, certificate)
     status, network = "bounded" if bound < np.inf else "infeasible", chain.copies[0]
     if status == "infeasible" and (doubt := wording.doubt(case.ignored)):

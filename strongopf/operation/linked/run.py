@@ -26,6 +26,7 @@ class LinkedRun(Run):
         super().__init__(self.stack.network, options, began)
         self.point: LinkedPoint | None = None  #: `dispatch`, as a `Dispatch` of each copy
         self.linked_proof: LinkedProof | None = None  #: what proves `certified_bound`
+        self.failed: int | None = None  #: a copy for which no dispatch was found even alone
 
     def offer_point(self, point: LinkedPoint) -> None:
         """Keep it if it is cheaper, and meets every link and every equation and limit of every copy."""

@@ -70,6 +70,7 @@ def _alone(run: LinkedRun) -> LinkedPoint | None:
             if not _descend(part, _warm_then_cold(copy, starts)):
                 prove(part, None)
         if part.dispatch is None:
+            run.failed = k
             if part.proof and part.certified_bound == np.inf:
                 run.offer_parts({k: part.proof.multipliers}, np.zeros(len(links)), ray=True)
             run.record("dispatch")

@@ -37,12 +37,8 @@ SMALLEST_RAMP = 0.01
 
 def explain_schedule(chain: Chain, run: LinkedRun) -> ScheduleConflict | None:
     """None if the schedule is not proved infeasible, and none was found that sheds load either."""
-    proof = run.linked_proof if run.lower_bound == np.inf else None
-    if proof and not proof.prices.any():
-        sizes = [
-            np.abs(each.multipliers["p"]).sum() + np.abs(each.multipliers["q"]).sum() for each in proof.copies
-        ]
-        return _of_one_period(chain, run, int(np.argmax(sizes)))
+    if run.failed is not None and run.lower_bound == np.inf:
+        return _of_one_period(chain, run, run.failed)
     attempt = None if chain.terms.shed_price or run.stopped else _least_shedding(chain, run)
     point, proof = attempt.point if attempt else None, run.linked_proof if run.lower_bound == np.inf else None
     if (source := point or proof) is None:

@@ -113,6 +113,8 @@ def _schedule(chain: Chain, run: LinkedRun, conflict: ScheduleConflict | None) -
     if run.lower_bound == np.inf:
         doubt = wording.doubt(case.ignored)
         status, notes = ("unknown", [*notes, doubt]) if doubt else ("infeasible", notes)
+    elif run.failed is not None and not run.stopped:
+        notes.append(f"no dispatch was found for period {chain.names[run.failed]}, even alone")
     with run.timing("result"):
         certificate = None
         if run.linked_proof is not None:
