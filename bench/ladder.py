@@ -88,7 +88,7 @@ def summary(rows: dict[str, dict[str, Any]]) -> str:
         markdown(("", "default solve", "with `--gap`"), counts),
         f"The search took a second or more on {len(shares)} cases. There, `verify` took"
         f" {median(shares):.0%} of the solve's time in the median, and at most {max(shares):.0%}.\n"
-        f"The largest certificate has {largest:.0f} MB. These cases did not reach the gap that was asked for:",
+        f"The largest certificate has {largest:.0f} MB. These cases did not reach the gap asked for:",
         markdown(("case", "asked %", "default %", "reached %", "reached ÷ default"), missed),
     )
     return "\n\n".join(parts)

@@ -202,10 +202,10 @@ def test_neighbourhoods_are_in_the_certificate(monkeypatch):
 
 
 def test_the_search_ends_before_its_certificate_is_too_large(monkeypatch):
-    monkeypatch.setattr(search, "LARGEST_STEPS", 40_000)
+    monkeypatch.setattr(search, "LARGEST_FILE", 60_000)
     result = strongopf.solve("pglib_opf_case30_as__api", gap=0)
     assert "too large" in result.notes[-1] and result.stopped is None
-    assert 10_000 < len(json.dumps(result.certificate.to_dict()["steps"])) < 40_000
+    assert 25_000 < len(json.dumps(result.certificate.to_dict())) < 60_000
     assert_verified(result.case, result)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from strongopf.network import Network
+from strongopf.network.inequalities import FAMILIES, Inequality
 
 #: A link has this reactance, per unit, so that it carries no power worth counting.
 OPEN = 1e8
@@ -37,3 +38,13 @@ def with_links(network: Network) -> Network:
         if getattr(old, name) is not None
     }
     return replace(network, branches=replace(old, **longer))
+
+
+def on_links(name: str, row: Inequality, linked: Network) -> Inequality:
+    """A family of rows on the network's own branches, continued on the links. They have only angle limits."""
+    count, own = len(linked.branches), len(row.rhs)
+    if count == own:
+        return row
+    none = Inequality(np.zeros((count, 5)), np.full(count, np.inf))
+    form, rhs = FAMILIES[name](linked) if name in ("angle_min", "angle_max") else none
+    return Inequality(np.vstack([row.form, form[own:]]), np.append(row.rhs, rhs[own:]))

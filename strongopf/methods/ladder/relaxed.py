@@ -12,11 +12,11 @@ from strongopf.certify.checker import Aim, Checker
 from strongopf.certify.region import ENVELOPES, FLOW_ROWS, NARROW, ROWS, Region
 from strongopf.certify.repair import Repair
 from strongopf.certify.steps import Bound
-from strongopf.methods.ladder.references import with_links
+from strongopf.methods.ladder.references import on_links, with_links
 from strongopf.methods.proving import as_vector, least_after_repair
 from strongopf.network import Multipliers, Network
 from strongopf.network.easing import Easing
-from strongopf.network.inequalities import FAMILIES, Inequality
+from strongopf.network.inequalities import Inequality
 from strongopf.newton.engine import Stepper
 from strongopf.newton.layout import Layout
 from strongopf.newton.low_rank import FIRST_SHIFT, SETTINGS, Factor
@@ -234,15 +234,9 @@ def _rows(region: Region, linked: Network) -> tuple[dict[str, Inequality], dict[
     }
     rows, scales = {}, {}
     for name, (where, scale) in chosen.items():
-        k, links = ROWS.index(name), len(linked.branches) - len(branches)
+        k = ROWS.index(name)
         row = Inequality(form[k] * scale[:, None], np.where(where, rhs[k] * scale, np.inf))
-        if links:
-            more = (
-                FAMILIES[name](linked)
-                if name.startswith("angle")
-                else Inequality(np.zeros((links, 5)), np.full(links, np.inf))
-            )
-            row = Inequality(np.vstack([row.form, more.form[-links:]]), np.append(row.rhs, more.rhs[-links:]))
+        row = on_links(name, row, linked)
         if np.isfinite(row.rhs).any():
             rows[name], scales[name] = row, scale
     return rows, scales

@@ -36,8 +36,10 @@ STALLED = 0.1
 PATIENCE, PROGRESS = 40, 0.02
 #: What the open regions may take up. Beyond it they are tightened, but no longer split.
 MOST_BYTES = 256e6
-#: The search ends before its steps pass this size in a file, or those that it holds pass the second.
-LARGEST_STEPS, LARGEST_RECORD = 48e6, 500e6
+#: The search ends before its certificate passes this size, or the steps that it holds pass the second.
+LARGEST_FILE, LARGEST_RECORD = 49.5e6, 500e6
+#: The most that a plain multiplier takes in a file.
+PLAIN_BYTES = 32
 #: The cut-off is this share of the target gap under the dispatch, so that reaching it meets the target.
 INSIDE_TARGET = 0.999
 #: A bound is sought to this share of the gap that is left, in at most so many steps.
@@ -81,6 +83,8 @@ class BranchAndBound:
         self.open = [Part(run.certified_bound, ends, start, Agenda.of(ends.shape[1]), self.record)]
         self.most_open = MOST_BYTES // (20 * ends.nbytes + 5000)
         self.first_width: Floats | None = None  #: of each quantity, at the first split
+        plain = sum(map(np.count_nonzero, run.proof.multipliers.values())) if run.proof else 0
+        self.space = max(LARGEST_FILE - PLAIN_BYTES * int(plain), 1)  #: for the steps, in bytes
         self.rounds = self.size = 0
         self.pace, self.reach, self.began = Pace(), np.inf, time.monotonic()
 
@@ -113,10 +117,8 @@ class BranchAndBound:
     def _keep_pace(self, bound: float) -> None:
         """Lower the cut-off if the time, or the space in the certificate, will not last."""
         run = self.run
-        of_time, of_space = (
-            (time.monotonic() - self.began) / (run.deadline - self.began),
-            self.size / LARGEST_STEPS,
-        )
+        of_time = (time.monotonic() - self.began) / (run.deadline - self.began)
+        of_space = self.size / self.space
         reach = self.pace.reach(max(of_time, of_space), bound, self.target)
         if bound < reach < self.cutoff:
             self.reach, run.cut_short = reach, run.cut_short or of_time >= of_space
@@ -138,7 +140,7 @@ class BranchAndBound:
         run, cutoff, record = self.run, self.cutoff, self.record
         bound = min(own, cutoff, *(part.bound for part in self.open[:1]))
         better = bound > max(run.certified_bound, run.stepped_bound)
-        too_large = better and self.size > LARGEST_STEPS and record.pruned(bound).size > LARGEST_STEPS
+        too_large = better and self.size > self.space and record.pruned(bound).size > self.space
         if too_large or self.size > LARGEST_RECORD:
             run.note(OUT_OF_SPACE)
             raise Finished
@@ -185,13 +187,7 @@ class BranchAndBound:
         goal = Goal(gap, ACCURACY * gap, self.cutoff, ITERATIONS)
         solved = relaxed.solve(goal, refute=run.dispatch is None)
         run.count("semidefinite", solved.iterations)
-        log.debug(
-            "depth %d: value %.8g, proved %.8g in %d",
-            part.depth,
-            solved.value,
-            solved.least,
-            solved.iterations,
-        )
+        log.debug("depth %d: value %.8g, proved %.8g", part.depth, solved.value, solved.least)
         before = part.bound
         if solved.least > before:
             part.bound, step = solved.least, proved(self.tools.checker, solved.proof)
@@ -226,9 +222,8 @@ class BranchAndBound:
         low, high = np.hstack(region.box[:3])
         if self.first_width is None:
             self.first_width = np.maximum(high - low, PADDING)
-        which = int(
-            np.argmax(blame.sum(axis=0) * (high - low) / self.first_width * (high - low > 10 * PADDING))
-        )
+        width = np.where(high - low > 10 * PADDING, high - low, 0)
+        which = int(np.argmax(blame.sum(axis=0) * width / self.first_width))
         at = (2 * np.clip(values[which], low[which], high[which]) + low[which] + high[which]) / 4
         split = Split(self.tools.checker.quantities[which], float(at))
         below, above = (

@@ -71,8 +71,7 @@ def tighten(tools: Tools, task: Task) -> Tightened:
         relaxed = Relaxed(own, region, start, task.price if with_costs else 1, with_costs, task.deadline)
         centre, box = relaxed.values(), np.hstack(region.box[:3])
         gap, cutoff = (task.cutoff - task.bound, task.cutoff) if with_costs else (0, 0)
-        found, pulls, seen, iterations = [], [], np.array([centre, centre]), 0
-        short = 0
+        found, pulls, seen, iterations, short = [], [], np.array([centre, centre]), 0, 0
         for end, pull in zip(task.ends.tolist(), task.pulls, strict=True):
             if time.monotonic() >= task.deadline:
                 break
