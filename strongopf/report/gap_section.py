@@ -69,15 +69,15 @@ def _content(subject: Subject, drawing: Drawing) -> Iterator[Html]:
         yield _kinds(split, gap, unit)
         return
 
-    whose = "gap" if gap * (1 - SLIGHT) <= cost - bound else "certificate's gap"
+    whose = "gap" if gap * (1 - SLIGHT) <= cost - bound else "earlier gap"
     own = int(np.sum(~subject.auxiliary))
     holders = f"{half:,} of the {count(own, 'bus', 'buses')} {'holds' if half == 1 else 'hold'}"
     yield tag("p.lead", f"{holders} {shares[order[:half]].sum():.0%} of the {whose} of {number(gap)} {unit}.")
     if whose != "gap":
         yield tag(
             "p.warning",
-            f"The method narrowed that to {number(cost - bound)} {unit} by steps that a certificate cannot"
-            " carry. The part that they closed cannot be located, so it is still included below.",
+            f"Further steps narrowed that to {number(cost - bound)} {unit}. The part that they closed cannot"
+            " be located, so it is still included below.",
         )
     drawing.details["share of the gap, %"] = (100 * shares).round(2)
     listed = order[: max(int(np.sum(shares >= SLIGHT)), min(OPEN_ROWS, half))].tolist()

@@ -303,3 +303,30 @@ def test_with_the_target_out_of_reach_a_lower_cutoff_is_proved(monkeypatch):
     assert result.stopped == "time limit" and "out of reach" in result.notes[-1]
     assert result.gap_percent < 5 and result.certificate.steps.cutoff < 0.99 * result.upper_bound
     assert_verified(result.case, result)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["dc_line", "infinite_limits", "piecewise_cost", "reported/closed_switch", "reported/tiny_reactance"],
+)
+def test_with_the_optimum_under_the_cutoff_the_bound_closes_in_and_never_passes_it(name, monkeypatch):
+    """Here neither the cut-off nor the dispatch caps what `verify` proves."""
+    monkeypatch.setattr(search, "INSIDE_TARGET", -1e6)
+    case, rounds = strongopf.load(CASES / f"{name}.m"), iter(range(2))
+    result = strongopf.solve(
+        case,
+        gap=1e-9,
+        callback=lambda news: news.finished and news.stage == "tighten" and next(rounds, None) is None,
+    )
+    cost = result.upper_bound
+    assert result.certificate.steps.cutoff > cost * (1 + 9e-6)
+    assert cost * (1 - 2e-6) < strongopf.verify(case, result.certificate).lower_bound < cost * (1 + 1e-7)
+
+
+def test_a_network_with_no_branch_has_nothing_to_tighten():
+    case = Case.from_arrays(
+        **{"pd_mw": [260], "vmin_pu": [0.9], "vmax_pu": [1.1], "from_bus": [], "to_bus": [], "x_pu": []},
+        **{"gen_bus": [0, 0], "pmax_mw": [200, 200], "cost_per_mwh": [10, 20]},
+    )
+    result = strongopf.solve(case, gap=0)
+    assert result.lower_bound == pytest.approx(3200, rel=1e-4) and "tighten" not in result.seconds

@@ -147,8 +147,8 @@ def test_a_dispatch_without_prices(demo):
 def test_a_bound_beyond_the_certificate_is_told_apart(demo):
     text = Page(replace(demo, lower_bound=(demo.lower_bound + demo.upper_bound) / 2)).text
     assert f"proves {np.floor(demo.certified_bound * 100) / 100:,.2f}" in text
-    assert "of the certificate's gap" in text and "The method narrowed that" in text
-    assert "certificate's gap" not in Page(demo).text
+    assert "of the earlier gap" in text and "Further steps narrowed that" in text
+    assert "earlier gap" not in Page(demo).text
 
 
 def test_very_many_rounds_end_with_the_last(demo):

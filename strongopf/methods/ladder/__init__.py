@@ -18,5 +18,5 @@ def climb(run: Run) -> None:
         relax(run, local)
     if run.factor is not None:
         other_starts(run, run.factor.point(run.network))
-    if not run.closed:
+    if not run.closed and len(run.network.branches):  # with none, there is nothing to tighten
         BranchAndBound(run, run.factor or Factor.cold(run.network)).finish()
