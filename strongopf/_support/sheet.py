@@ -22,6 +22,8 @@ TITLE_ROWS = 100
 MARKS = {".": "point", ",": "comma"}
 #: The titles of columns that hold the user's own text.
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+#: The names of a last row that adds up the others.
+TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt")
 #: A spreadsheet runs a cell that begins with one of the first four. An apostrophe in front makes it text.
 _NEEDS_APOSTROPHE = ("=", "+", "-", "@", "'")
 

@@ -5,7 +5,16 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from strongopf._support.files import PathLike
-from strongopf._support.sheet import REMARKS, Numbers, Row, Sheet, column_name, read_sheet, whole_numbers
+from strongopf._support.sheet import (
+    REMARKS,
+    TOTALS,
+    Numbers,
+    Row,
+    Sheet,
+    column_name,
+    read_sheet,
+    whole_numbers,
+)
 from strongopf.case.changes import PLACES
 from strongopf.case.loading import Source, load
 from strongopf.case.model import Case
@@ -17,7 +26,6 @@ NAME, SCALE = "scenario", "load_scale"
 OUTAGES = {"gen_out": "gen_status", "branch_out": "branch_status"}
 #: Columns named KEYWORD_N, for the bus numbered N or the Nth generator or branch.
 SINGLES = tuple(keyword for keyword in EDITABLE if keyword not in OUTAGES.values())
-TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt")
 _ROW_WORDS = {"gen": "generator", "branch": "branch", "storage": "store"}
 
 

@@ -6,7 +6,7 @@ Each is an ordinary `Network`, so every method solves it and proves a bound on i
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
+
 
 from strongopf._support.arrays import Array, Complexes, Floats, Ints, Triplets
 from strongopf.network import Network
@@ -28,6 +28,8 @@ class Elastic:
 
 def with_shedding(network: Network) -> Elastic:
     """Any load that draws real power may be cut at its own power factor. The cost is the MW cut."""
+    from scipy import sparse
+
     bus = np.flatnonzero(network.buses.load.real > 0)
     load, count = network.buses.load[bus], len(bus)
     elastic = _with_units(network, bus, np.array([load.real, load.imag]), np.outer([1, 0], np.ones(count)))

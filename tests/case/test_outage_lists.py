@@ -89,6 +89,7 @@ def test_without_circuits_parallel_branches_are_counted(tmp_path):
         ("a.csv", "outage,branch_out\na,1,2\n", "a.csv:2: '2' is in column 3"),
         ("a.csv", "outage,branch_out\na,1\na,2\n", "a.csv:3: .* on line 2 too"),
         ("a.csv", "outage,branch_out\na,\n", "a.csv:2: the row takes nothing out"),
+        ("a.csv", "outage,branch_out\na,1\nb,2\nTotal,3\n", "a.csv:4: .* row of totals"),
         ("a.csv", "from_bus,to_bus\n1,18\n", "between buses 1 and 18, which"),
         ("a.m", CONTAB.replace("CT_REP 0;\n]", "CT_REP 1;\n]"), "a.m:6: row 3 .* is not an outage"),
         ("a.m", CONTAB.replace("CT_TGEN 2", "CT_TGEN 0"), "a.m:5: row 2 .* names generator 0"),

@@ -18,7 +18,7 @@ LARGEST_FILE = 2**26
 
 def read_con(path: PathLike, case: Case, encoding: str | None = None) -> list[Outage]:
     """A statement that is not understood is refused: to pass over it would change the user's problem."""
-    text = decode_text(read_bytes(path, LARGEST_FILE), str(path), encoding).text
+    text = decode_text(read_bytes(path, LARGEST_FILE), str(path), encoding).text.replace("\xa0", " ")
     stored, finder, outages = _parse(text, path), Finder(case), dict[str, Outage]()
     if stored.get("automatic"):
         raise InputError(

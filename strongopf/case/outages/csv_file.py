@@ -3,7 +3,7 @@
 from difflib import get_close_matches
 
 from strongopf._support.files import PathLike
-from strongopf._support.sheet import REMARKS, Row, column_name, read_sheet, whole_numbers
+from strongopf._support.sheet import REMARKS, TOTALS, Row, column_name, read_sheet, whole_numbers
 from strongopf.case import Case
 from strongopf.case.outages.finding import Finder
 from strongopf.case.outages.model import Outage
@@ -39,6 +39,8 @@ def read_csv(path: PathLike, case: Case, encoding: str | None = None) -> list[Ou
         except InputError as error:
             raise InputError(f"{path}:{row.line}: {error}") from None
         outages.append(outage)
+    if len(outages) > 1 and column_name(name := outages[-1].name) in TOTALS:
+        raise InputError(f"{path}:{lines[name]}: {name!r} looks like a row of totals; remove or rename it")
     return outages
 
 
