@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-
 from strongopf._support.arrays import Array, Complexes, Floats, Ints, Triplets
 from strongopf.network import Network
 

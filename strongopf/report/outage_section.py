@@ -68,7 +68,9 @@ def outage_section(subject: Subject, drawing: Drawing) -> Html:
             shortfall,
         )
     )
-    rest = [each for status in _REASONS for each in worst_first(fates, status)]
+    # With no dispatch, there was nothing to decide the others against.
+    reasons = [status for status in _REASONS if subject.dispatched or status != "undecided"]
+    rest = [each for status in reasons for each in worst_first(fates, status)]
     tables.append(listed("Not covered", rest, ("why",), lambda each: [_REASONS[each.status]]))
 
     layers = [
@@ -107,6 +109,13 @@ _EXPLAINED = (
     " cost. It is short by the least real plus reactive power that buses would have to be given, or be rid"
     " of. The line under an outage names the limit that matters most after it."
 )
+
+
+def security_badge(subject: Subject) -> Html:
+    """For the page's title."""
+    if (security := subject.result.security) is None or not subject.dispatched:
+        return Html()
+    return tag("span.status", "secure") if security.secure else tag("span.status.unknown", "not secure")
 
 
 def _verdict(subject: Subject, security: Security, fates: Sequence[Contingency]) -> str:

@@ -13,7 +13,7 @@ from strongopf.report.drawing import Drawing
 from strongopf.report.gap_section import gap_section
 from strongopf.report.limits_section import limits_section
 from strongopf.report.markup import Html, tag
-from strongopf.report.outage_section import outage_section
+from strongopf.report.outage_section import outage_section, security_badge
 from strongopf.report.shedding_section import shedding_section
 from strongopf.report.subject import Subject
 
@@ -57,7 +57,14 @@ def _header(subject: Subject) -> Html:
     result = subject.result
     return tag(
         "header",
-        tag("h1", result.case.name, " ", tag(f"span.status.{result.status}", result.status)),
+        tag(
+            "h1",
+            result.case.name,
+            " ",
+            tag(f"span.status.{result.status}", result.status),
+            " ",
+            security_badge(subject),
+        ),
         tag("p", f"{wording.sizes(result.case)}. Method {result.method}, {result.seconds['total']:.2f} s."),
         left_out(result.ignored) if result.ignored else "",
     )

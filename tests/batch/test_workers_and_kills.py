@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
-from strongopf import MissingExtraError, OutputError, WorkerError, __version__
+from strongopf import MissingExtraError, OutputError, WorkerError, __version__, solve
 from strongopf._support import cluster
 from strongopf.batch import Scenario, perturbations, run_batch
 from strongopf.batch.job import Job
@@ -208,6 +208,9 @@ def test_a_dask_cluster_matches_the_pool_and_outlives_every_kill(tmp_path, pool_
         assert 1 <= sum(isinstance(each, bytes | Job) for arguments in sent for each in arguments) <= 2
         assert_complete(tmp_path / "whole.csv", SCENARIOS, pool_costs)
         assert cold_starts(tmp_path, SCENARIOS) <= 2
+
+        here, there = (solve("demo", contingencies="branches", scheduler=each) for each in (None, address))
+        assert there.security.secure and there.upper_bound == pytest.approx(here.upper_bound)
 
         def set_release(release, on):
             client.run(exec, f"import strongopf; strongopf.__version__ = {release!r}", {}, workers=on)

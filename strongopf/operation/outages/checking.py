@@ -48,6 +48,7 @@ class Checks:
     hints: Mapping[Lost, Certificate] = field(default_factory=dict)  #: earlier proofs that it is not
     options: Options = field(default_factory=Options)
     ends: float = math.inf  #: on the clock of `time.time`, which other machines have too
+    tighten: bool = False  #: whether a proof that an outage is unsolvable may take seconds
     _idle: list[tuple[Searcher, Searcher]] = field(default_factory=list, repr=False)
 
     def solve(self, numbers: Sequence[int]) -> list[Finding]:
@@ -90,7 +91,7 @@ class Checks:
         if left <= 0:
             return finding
         options = replace(self.options, time_limit=left if left < math.inf else None)
-        solution, proof = judge(self.emergency.case, network, found, options)
+        solution, proof = judge(self.emergency.case, network, found, options, self.tighten)
         return replace(finding, solution=solution, refutation=proof)
 
     @contextmanager

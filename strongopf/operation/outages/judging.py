@@ -28,9 +28,9 @@ AT_PRICE = 0.98
 
 
 def judge(
-    case: Case, network: Network, failed: Attempt | None, options: Options
+    case: Case, network: Network, failed: Attempt | None, options: Options, tighten: bool
 ) -> tuple[Point | None, Certificate | None]:
-    """A checked solution, or a proof that there is none, or neither."""
+    """A checked solution, or a proof that there is none, or neither. To `tighten` can take seconds."""
     run, size = _budgeted(network, options, MOST_STEPS), (len(case.bus), len(case.branch))
     with suppress(Finished):
         _relax(run, failed)
@@ -42,9 +42,9 @@ def judge(
             descend(run, run.factor.point(network))
     if run.dispatch:
         return Point(run.dispatch.vm, run.dispatch.va, run.dispatch.y), None
-    return None, refuted_with(
-        _short_where_it_fails(network, failed), network, size, options, run.began
-    ) if failed else None
+    if failed and tighten:
+        return None, refuted_with(_short_where_it_fails(network, failed), network, size, options, run.began)
+    return None, None
 
 
 def _budgeted(
@@ -105,7 +105,7 @@ def _short_where_it_fails(network: Network, failed: Attempt) -> Network:
         limits.reshape(2, -1).copy() for limits in (elastic.controls.lower, elastic.controls.upper)
     )
     way, prices = (
-        np.sign(lower + upper)[:, units:],
+        np.sign(lower[:, units:] + upper[:, units:]),
         np.tile([failed.multipliers["p"], failed.multipliers["q"]], 2),
     )
     extent = way * (way * prices > AT_PRICE * network.base_mva) * 1.3 * failed.shortfall

@@ -83,22 +83,24 @@ class Ledger:
         base: Point,
         judge: bool = True,
         hints: Mapping[Lost, Certificate] | None = None,
+        tighten: bool = False,
     ) -> list[Finding]:
         """Returns the failures. With `judge`, a first failure raises the question whether it is solvable.
 
-        `hints` are earlier proofs that it is not, which may still hold.
+        `hints` are earlier proofs that it is not, which may still hold. `tighten` asks it again, harder.
         """
         run, failures, done = self.run, [], 0
         job = Checks(
             self.emergency,
             {k: self.outages[k] for k in numbers},
             Point(base.vm, base.va, base.y[: len(self.emergency.intact.controls)]),
-            frozenset(k for k in numbers if judge and k not in self.solutions),
+            frozenset(k for k in numbers if tighten or (judge and k not in self.solutions)),
             hints or {},
             replace(run.options, callback=None, jobs=1, gap=None),
             time.time() + run.deadline - time.monotonic(),
+            tighten,
         )
-        size = max(BUSES_AT_A_TIME // (len(base.vm) + 300), 1)
+        size = 1 if tighten else max(BUSES_AT_A_TIME // (len(base.vm) + 300), 1)
         items = [numbers[first : first + size] for first in range(0, len(numbers), size)]
         if self.scheduler is not None and items:
             from strongopf._support.cluster import solve_on_cluster
@@ -115,6 +117,11 @@ class Ledger:
                 run.count("outages", len(findings))
                 run.tick(f"{STAGE}: {(done := done + len(findings)):,} of {len(numbers):,}")
         return sorted(failures, key=lambda finding: finding.number)
+
+    def decide_the_rest(self, base: Point) -> None:
+        """Try to prove unsolvable, by tightening, each outage for which no solution was found at all."""
+        if numbers := [k for k in self.pending(base) if k in self.solutions and self.solutions[k] is None]:
+            self.check(numbers, base, tighten=True)
 
     def _enter(self, finding: Finding, judged: bool) -> None:
         number = finding.number

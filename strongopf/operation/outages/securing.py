@@ -58,12 +58,17 @@ class Securing:
     def base(self) -> Dispatch:
         return self.star.base
 
-    def find_dispatch(self, earlier: Experience) -> None:
-        """Raises `Finished` if the run is stopped, or if the outages are proved to be in conflict."""
+    def solve(self, earlier: Experience, gap_growth: float) -> None:
+        """The slow steps come last. Raises `Finished` if the run is stopped, or if a conflict is proved."""
         hints = earlier.certificate.unsolvable if earlier.certificate else {}
         self._resume(earlier)
         while failures := self._failures(hints):
             self._add(failures)
+        self.run.offer_dispatch(self.base)
+        self.prover.bound(self.star, earlier.certificate, earlier.gap, gap_growth)
+        self.ledger.decide_the_rest(self.base)
+        if self.run.options.gap is not None and not self.run.closed:
+            self._close_gap()
 
     def _failures(self, hints: dict[Lost, Certificate]) -> list[Finding]:
         """Those that a copy may cure. The others are checked only once no earlier failure fails again."""
@@ -131,15 +136,16 @@ class Securing:
             "%d outages linked, %d binding: cost %s", len(star.numbers), len(star.binding), star.base.cost
         )
 
-    def close_gap(self) -> None:
+    def _close_gap(self) -> None:
         """If that meets a cheaper dispatch, it is kept if it survives every outage too."""
         ledger, before, outputs = self.ledger, self.star, dict(self.ledger.outputs)
+        undecided = set(ledger.pending(self.base))
         if cheaper := self.prover.close_gap(before):
             try:
                 self._adopt(cheaper)
                 ledger.check(ledger.pending(self.base), self.base, judge=False)
             finally:
-                if ledger.pending(self.base):
+                if not undecided.issuperset(ledger.pending(self.base)):
                     self.star, ledger.outputs = before, outputs
             self.run.offer_dispatch(self.base)
         self.run.record("tighten")

@@ -90,15 +90,14 @@ def secure(
     securing = Securing(ledger, plain.dispatch, first.certificate)
     with _until_stopped(run):
         if not ledger.is_hopeless(plain.dispatch):
-            securing.find_dispatch(earlier)
-        if not ledger.pending(securing.base):
-            run.offer_dispatch(securing.base)
-        securing.prover.bound(securing.star, earlier.certificate, earlier.gap, gap_growth)
-        if options.gap is not None and run.dispatch and not run.closed:
-            securing.close_gap()
+            securing.solve(earlier, gap_growth)
     if run.lower_bound < np.inf:
         run.offer_dispatch(securing.base)
         run.dispatch = _with_whole_prices(securing)
+    if ledger.refutations and any(each.carries_power for each in case.ignored):
+        run.note(
+            "an outage that is unsolvable here may have a solution with the equipment that is not modelled"
+        )
     contingencies = _fates(securing)
     solved = (
         all(each.status in ("survived", "binding", *SET_ASIDE) for each in contingencies)
@@ -116,7 +115,7 @@ def secure(
             solved, False, request.redispatch, ledger.emergency.rating, plain.dispatch.cost, price
         ),
     )
-    return _raised_if_interrupted(result), securing.experience(certificate) if solved else earlier
+    return _raised_if_interrupted(result), securing.experience(certificate) if run.dispatch else earlier
 
 
 def screen_dispatch(case: Case, plain: Run, recipe: Recipe, request: Request) -> Result:
