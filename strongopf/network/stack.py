@@ -12,7 +12,7 @@ from strongopf.network.links import STATE, Linked
 from strongopf.network.model import Branches, Buses, Controls, Network
 
 #: From this many copies on, the links of a chain are eliminated along it.
-LONG_CHAIN = 4
+LONG_CHAIN = 16
 
 
 class Stacked:

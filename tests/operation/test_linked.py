@@ -75,7 +75,7 @@ def test_links_imposed_as_they_break_give_the_optimum_with_all_of_them(monkeypat
 
 def test_the_work_on_a_chain_grows_with_its_length():
     work = [
-        Layout.of(Stack(chain("case118", [1] * count, 0.05)).network).tree.work.sum() for count in (8, 32)
+        Layout.of(Stack(chain("case118", [1] * count, 0.05)).network).tree.work.sum() for count in (16, 64)
     ]
     assert work[1] < 5 * work[0]
 

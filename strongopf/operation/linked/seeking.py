@@ -5,7 +5,7 @@ group is solved as one stacked network, warm. That repeats until every link hold
 """
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from strongopf.methods.strong import LOW_BARRIER, prove
 from strongopf.network import Network, screening
 from strongopf.network.dispatch import Dispatch, Iterate, Point
 from strongopf.network.links import STATE, Linked
+from strongopf.network.stack import LONG_CHAIN
 from strongopf.operation.linked.run import LinkedRun
 from strongopf.operation.linked.stack import LinkedPoint, Stack
 from strongopf.operation.warm_start import carry_start
@@ -67,7 +68,7 @@ def _alone(run: LinkedRun) -> LinkedPoint | None:
     for k, copy in enumerate(copies):
         starts = [carry_start(found[-1], copies[k - 1], copy)] if found else []
         with run.part(copy, "dispatch") as part:
-            if not _descend(part, _warm_then_cold(copy, starts)):
+            if not (_descend(part, starts) or _descend(part, [Point.idle(copy)])):
                 prove(part, None)
         if part.dispatch is None:
             run.failed = k
@@ -97,11 +98,6 @@ def _descend(run: Run, starts: Iterable[Point], broken: float = 0.0, **settings:
             run.deadline = -np.inf
             run.tick("dispatch")
     return False
-
-
-def _warm_then_cold(network: Network, starts: Iterable[Point]) -> Iterator[Point]:
-    yield from starts
-    yield Point.idle(network)
 
 
 def _fall_back(run: Run) -> None:
@@ -152,12 +148,8 @@ class _Search:
         run, own = self.run, self.linked is self.run.linked
         broken = float(_excess(self.linked, point)[stack.rows].max(initial=0))
         with run.part(stack.network, "links") as part:
-            if (
-                not _descend(
-                    part, _warm_then_cold(stack.network, [stack.joined(point)]), broken, patient=True
-                )
-                and own
-            ):
+            warm = _descend(part, [stack.joined(point)], broken)
+            if not (warm or _descend(part, [Point.idle(stack.network)], patient=True)) and own:
                 _fall_back(part)
         if part.dispatch:
             return stack.split(part.dispatch, point)
@@ -211,7 +203,7 @@ def _wanted(linked: Linked, point: LinkedPoint, live: Bools) -> Bools:
     """
     excess, links = _excess(linked, point), linked.links
     broken = ~live & (excess > BROKEN)
-    if not broken.any() or len(links) <= FEW_LINKS * len(linked.copies):
+    if not broken.any() or len(links) <= FEW_LINKS * max(len(linked.copies), LONG_CHAIN):
         return np.asarray(~live & broken.any())
     room = -2 * excess / np.maximum(links.upper - links.lower, BROKEN)
     wanted = ~live & (room < 1 - NEAR)

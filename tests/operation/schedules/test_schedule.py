@@ -41,6 +41,7 @@ def test_the_reference_schedules_are_found_and_proved(row):
     result = strongopf.schedule(row["case"], loads, ramp=ramp)
     assert result.upper_bound <= float(row["cost"]) * (1 + 1e-5)
     assert result.gap_percent <= float(row["gap_percent"]) + 0.02
+    assert result.iterations["newton"] < 20 * len(loads), "the warm start of the stack was not enough"
     verdict = strongopf.verify(row["case"], result.certificate, periods=loads, ramp=ramp)
     assert verdict.lower_bound == pytest.approx(result.lower_bound, rel=1e-9)
 
