@@ -48,7 +48,9 @@ def refute(run: LinkedRun, prices: Floats) -> None:
     allowed = np.max((USED * spare - np.cumsum(rising) + rising) / np.arange(len(gaps), 0, -1))
     last, steps = run.iterations.get("semidefinite", 0) + MOST_ITERATIONS, {}
     for k in np.flatnonzero(gaps > allowed).tolist():
-        found = _raised(run, parts[k], bounds[k] + gaps[k] - allowed, last - run.iterations["semidefinite"])
+        found = _raised(
+            run, parts[k], bounds[k] + gaps[k] - allowed, last - run.iterations.get("semidefinite", 0)
+        )
         if found is None:
             return
         steps[k] = found
