@@ -19,6 +19,8 @@ from strongopf.operation.outages.ledger import Ledger
 from strongopf.operation.outages.star import SLIGHT, Star, by_outage, refute_by_tightening, settle
 
 CONFLICT = "conflict"
+#: Past this much work in a factorisation, the relaxation of all copies together takes minutes.
+MOST_WORK = 2e7
 
 
 class Prover:
@@ -52,7 +54,7 @@ class Prover:
                         self.usual_gap = usual_gap
                         return
                 for stage, step in ("bound", bound_copies), ("links' prices", bound_together):
-                    if not linked.closed:
+                    if not (linked.closed or (step is bound_together and _too_large(linked))):
                         step(linked, point)
                         self.usual_gap = linked.gap_percent
                         self._offer(numbers, linked)
@@ -164,3 +166,7 @@ class Prover:
                     run.count(solver, iterations)
                 run.note(*linked.notes)
                 run.cut_short |= linked.cut_short or linked.stopped == "time limit"
+
+
+def _too_large(linked: LinkedRun) -> bool:
+    return linked.options.gap is None and linked.layout.tree.work.sum() > MOST_WORK
