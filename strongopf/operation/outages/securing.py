@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 #: At most this many outages are added at a time. One that is added often cures many others.
 MOST_ADDED = 6
+#: A try to prove a conflict by tightening takes seconds. After so many have failed, more would fail too.
+MOST_TRIES = 2
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Securing:
         self.plain_failures: dict[int, Finding] = {}
         self._given_up: set[int] = set()  #: no dispatch was found with these, and none was proved impossible
         self._dropped: set[int] = set()
+        self._tries = 0
 
     @property
     def base(self) -> Dispatch:
@@ -109,7 +112,8 @@ class Securing:
             self._adopt(Star(tuple(starts), linked.linked, linked.point))
         elif linked.certified_bound == np.inf:
             self.prover.narrow(starts, self.base, linked)
-        elif suspicion is not None:
+        elif suspicion is not None and self._tries < MOST_TRIES:
+            self._tries += 1
             self.prover.refute(tuple(starts), linked, suspicion)
         self.run.record(STAGE)
         return linked.point is not None
