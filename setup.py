@@ -10,8 +10,8 @@ from setuptools import Extension, setup
 CHECKED = os.environ.get("STRONGOPF_BOUNDSCHECK") == "1"
 # Debugging symbols would be a third of the build's time and most of its size.
 FLAGS = [] if os.name == "nt" else ["-g0"]
-# These let the compiler put the engine's loops into vector instructions. Neither changes any rounding.
-ENGINE_FLAGS = [] if os.name == "nt" else ["-fopenmp-simd", "-fno-math-errno"]
+# These let the compiler put the engine's loops into vector instructions. None allows it looser arithmetic.
+ENGINE_FLAGS = [] if os.name == "nt" else ["-fopenmp-simd", "-fno-math-errno", *["-O3"] * (not CHECKED)]
 
 
 def kernel(source: Path) -> Extension:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -94,7 +95,7 @@ class _Steps:
         self.run, self.ascent, self.cost = run, ascent, cost
         self.values = [ascent.value]
         #: The iterate nearest to optimal since the last proof, by its barrier and its priced mismatch.
-        self.best: tuple[float, Multipliers | None] = np.inf, None
+        self.best: tuple[float, Callable[[], Multipliers] | None] = np.inf, None
         self.error = np.inf  #: that of the present iterate, if no proof was tried on it
         self.shortfall = np.inf  #: of the last proof
 
@@ -144,14 +145,15 @@ class _Steps:
         if np.isfinite(self.ascent.value):
             self.run.factor = self.ascent.factor()
             if self.error < np.inf and self.error <= error:
-                kept = self.run.factor.multipliers
+                self._prove(self.run.factor.multipliers)
+                return
         if kept is not None:
-            self._prove(kept)
+            self._prove(kept())
 
     def _step(self) -> bool:
         ascent = self.ascent
         if self.error < min(self.best[0] / 4, 100 * self.tolerance):
-            self.best = self.error, ascent.multipliers()
+            self.best = self.error, ascent.snapshot()
         moved = ascent.advance(FLOOR * self.tolerance)
         self.run.count("semidefinite", moved)
         self.values.append(ascent.value)

@@ -55,8 +55,13 @@ class Tree:
 
     def lower(self, matrix: Triplets) -> Complexes:
         """The lower triangle of a Hermitian matrix, with its nodes in their places, on this pattern."""
-        kept = np.flatnonzero(self.place[matrix.row] >= self.place[matrix.column])
-        return self.gathered(self.slots(matrix.row[kept], matrix.column[kept]), matrix.value[kept])
+        # Nearly every matrix has its entries in the same positions as the last one.
+        positions, (last, kept, slots) = np.array(matrix[:2]), vars(self).get("_last", ((), (), ()))
+        if not np.array_equal(positions, last):
+            kept = np.flatnonzero(self.place[matrix.row] >= self.place[matrix.column])
+            slots = self.slots(matrix.row[kept], matrix.column[kept])
+            vars(self)["_last"] = positions, kept, slots
+        return self.gathered(slots, matrix.value[kept])
 
     def gathered(self, slots: Ints, values: Array) -> Complexes:
         summed = np.empty(len(self.row), complex)

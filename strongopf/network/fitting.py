@@ -61,7 +61,7 @@ def smooth(
     for column, pulled in zip(right.T, (stiffness[:, None] * differences).T.astype(complex), strict=True):
         np.add.at(column, f, pulled)
         np.subtract.at(column, t, pulled)
-    rows, columns = np.concatenate([bus, f, t]), np.concatenate([bus, t, f])
+    rows, columns = np.concatenate([bus, t, f]), np.concatenate([bus, f, t])
     matrix = Triplets(rows, columns, np.concatenate([diagonal, -stiffness, -stiffness]), (n, n))
     if not factor.factorise(tree.lower(matrix)):
         return anchors.astype(complex)  # impedances so uneven that rounding hides the weights

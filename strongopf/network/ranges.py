@@ -17,7 +17,14 @@ SMALLEST_CAP, SMALLEST_DROP = 0.03, 0.01
 
 
 def current_caps(network: Network) -> Floats:
-    """An upper bound on each branch's series current |I|, at every feasible point."""
+    """An upper bound on each branch's series current |I|, at every feasible point. It is read-only."""
+    if (caps := vars(network).get("_caps")) is None:  # a network never changes, so it can keep them
+        caps = vars(network)["_caps"] = _find_caps(network)
+        caps.flags.writeable = False
+    return np.asarray(caps)
+
+
+def _find_caps(network: Network) -> Floats:
     buses, branches, controls = network.buses, network.branches, network.controls
     n, ends = len(buses), np.array([branches.f, branches.t])
     # At either end, |series current| and ratio·|entering current| differ by at most `charging`.

@@ -1,6 +1,8 @@
 """The engine at rank 2 and above: the semidefinite relaxation, whose multipliers prove the bound."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -143,6 +145,12 @@ class Ascent:
 
     def multipliers(self) -> Multipliers:
         return self.problem.multipliers(self.stepper.at, self.stepper.engine.quantities())
+
+    def snapshot(self) -> Callable[[], Multipliers]:
+        """What gives the present multipliers later on. Most are never asked for."""
+        at = self.stepper.at
+        kept = replace(at, price=at.price.copy(), z=at.z.copy())
+        return partial(self.problem.multipliers, kept, self.stepper.engine.quantities())
 
     def factor(self) -> Factor:
         at, place, count = self.stepper.at, self.problem.layout.place, len(self.problem.network.controls)
