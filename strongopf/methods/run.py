@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -135,6 +135,17 @@ class Run:
         finally:
             self._charge()
             self._stages.pop()
+
+    @contextmanager
+    def hosting(self, other: Run, stage: str) -> Iterator[None]:
+        """Another run works inside this one, which takes over its counts and notes. Its end is its own."""
+        try:
+            with suppress(Finished), other.resources, other.timing(stage):
+                yield
+        finally:
+            for solver, iterations in other.iterations.items():
+                self.count(solver, iterations)
+            self.note(*other.notes)
 
     def record(self, stage: str, cuts: int = 0) -> None:
         """Add a round to the history. Raises `Finished` if the solve should not go on."""

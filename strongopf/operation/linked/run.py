@@ -1,7 +1,7 @@
 """One solve of linked copies in progress."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from strongopf._support.arrays import Floats
 from strongopf.certify.linked import LinkedProof
 from strongopf.certify.proof import Proof
 from strongopf.certify.repair import prove
-from strongopf.methods.run import Finished, Run
+from strongopf.methods.run import Run
 from strongopf.network import Multipliers, Network
 from strongopf.network.dispatch import Dispatch, Iterate
 from strongopf.network.links import Linked, charged
@@ -73,12 +73,6 @@ class LinkedRun(Run):
             return bool(until(part))
 
         part = Run(network, replace(self.options, callback=relay, dispatch=True), self.began)
-        with self.stage(stage):
-            try:
-                with suppress(Finished), part.resources, part.timing(stage):
-                    yield part
-            finally:
-                for solver, iterations in part.iterations.items():
-                    self.count(solver, iterations)
-                self.note(*part.notes)
+        with self.stage(stage), self.hosting(part, stage):
+            yield part
         self.cut_short |= part.cut_short or part.deadline < self.deadline

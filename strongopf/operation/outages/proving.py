@@ -158,14 +158,9 @@ class Prover:
         options = replace(run.options, callback=lambda _: run.tick(stage))
         with run.stage(stage):
             linked = LinkedRun(self.ledger.emergency.linked(run.network, outages), options, run.began)
-            try:
-                with suppress(Finished), linked.resources, linked.timing(stage):
-                    yield linked
-            finally:
-                for solver, iterations in linked.iterations.items():
-                    run.count(solver, iterations)
-                run.note(*linked.notes)
-                run.cut_short |= linked.cut_short or linked.stopped == "time limit"
+            with run.hosting(linked, stage):
+                yield linked
+            run.cut_short |= linked.cut_short or linked.stopped == "time limit"
 
 
 def _too_large(linked: LinkedRun) -> bool:
