@@ -114,7 +114,7 @@ def times(rows: dict[str, Row]) -> str:
     worst = max(MIDDLE, key=lambda name: ratio(rows[name]))
     header = ["case", "gap %", "seconds", "whole process", "Ipopt, seconds", "ratio", "peak MB"]
     return (
-        f"On the {len(MIDDLE)} cases of 1,000 to 3,400 buses, the median ratio is"
+        f"On the {len(MIDDLE)} cases of 1,000 to 3,400 buses, the median ratio is at most"
         f" **{statistics.median(ratio(rows[name]) for name in MIDDLE):.2f}**."
         f" The worst is {ratio(rows[worst]):.2f}, on {short(worst)}.\n\n"
         + markdown(header, (cells(name, rows[name]) for name in LARGE))
