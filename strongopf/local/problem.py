@@ -166,11 +166,7 @@ class Problem:
 
     def _true_point(self, x: Floats) -> Point:
         point = Point.of(self.network, x)
-        if self._easing is None:
-            return point
-        moved = self._easing.root != np.arange(self.n)
-        change = np.where(moved, self._easing.true_voltages(point.v) / point.v, 1)
-        return Point(point.vm * np.abs(change), point.va + np.angle(change), point.y)
+        return self._easing.true_point(point) if self._easing else point
 
     def objective(self, x: Floats) -> float:
         return self.network.controls.cost(x[2 * self.n :])

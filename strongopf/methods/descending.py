@@ -11,6 +11,7 @@ from strongopf.newton.rank_one import COLD_BARRIER, MOST_ITERATIONS, Descent
 
 #: A gap this wide, in percent, may be the dispatch's fault: it is sought again from the relaxed point.
 DOUBTFUL_GAP = 0.3
+FROM_IPOPT = "the dispatch is from Ipopt, the fallback, because strongopf's own solver found none"
 
 
 def descent(run: Run, stage: str, most_iterations: int = MOST_ITERATIONS) -> Descent:

@@ -53,8 +53,8 @@ def relax(
         settled = run.lower_bound < np.inf and _climb(run, local, start, barrier)
         if local is None and run.lower_bound < np.inf and run.factor and start.multipliers:
             # Runaway prices came back down, so the steps' margins were sized for prices far too high.
-            prices = (np.abs(each.multipliers["p"]).mean() for each in (start, run.factor))
-            if next(prices) > FALLEN * next(prices) and run.deadline > -np.inf:
+            first, last = (np.abs(each.multipliers["p"]).mean() for each in (start, run.factor))
+            if first > FALLEN * last and run.deadline > -np.inf:
                 settled = _climb(run, None, replace(run.factor, shift=FIRST_SHIFT), None)
     run.record(STAGE)
     return settled

@@ -9,7 +9,7 @@ import numpy as np
 from strongopf._support.arrays import Bools, Floats
 from strongopf.conic import Solution
 from strongopf.local import ipopt
-from strongopf.methods.descending import descend
+from strongopf.methods.descending import FROM_IPOPT, descend
 from strongopf.methods.run import Run
 from strongopf.network import Network, screening
 from strongopf.network.dispatch import Dispatch, Point
@@ -92,24 +92,25 @@ def fall_back_on_ipopt(run: Run, start: Point, watched: Bools) -> None:
             ):
                 break
     if run.dispatch is not before:
-        run.note("the dispatch is from Ipopt, the fallback, because strongopf's own solver found none")
+        run.note(FROM_IPOPT)
     run.record("ipopt")
 
 
 def try_winding(run: Run) -> None:
     """The last starts: angles that wind once round the longest cycle, as no step can lead there."""
-    network, idle, branches = run.network, Point.idle(run.network), run.network.branches
-    for cycle in run.graph.cycles[-1:]:
-        # +1 or −1 for each branch, by its direction round the cycle.
-        after = np.full(len(network.buses), -1)
-        after[cycle] = np.roll(cycle, -1)
-        along = 1.0 * (after[branches.f] == branches.t) - (after[branches.t] == branches.f)
-        free = np.flatnonzero((along != 0) & np.isinf(branches.angle_min) & np.isinf(branches.angle_max))
-        if len(cycle) < SHORTEST_WOUND or not len(free):
-            return
-        turn = 2 * np.pi * along * (run.graph.pair == run.graph.pair[free[0]])
-        for sign in 1, -1:
-            descend(run, replace(idle, va=fit_angles(network, np.angle(branches.tau) + sign * turn)))
+    network, branches, cycles = run.network, run.network.branches, run.graph.cycles
+    if not cycles or len(cycle := cycles[-1]) < SHORTEST_WOUND:
+        return
+    # +1 or −1 for each branch, by its direction round the cycle.
+    after = np.full(len(network.buses), -1)
+    after[cycle] = np.roll(cycle, -1)
+    along = 1.0 * (after[branches.f] == branches.t) - (after[branches.t] == branches.f)
+    free = np.flatnonzero((along != 0) & np.isinf(branches.angle_min) & np.isinf(branches.angle_max))
+    if not len(free):
+        return
+    idle, turn = Point.idle(network), 2 * np.pi * along * (run.graph.pair == run.graph.pair[free[0]])
+    for sign in 1, -1:
+        descend(run, replace(idle, va=fit_angles(network, np.angle(branches.tau) + sign * turn)))
 
 
 def _attempts(

@@ -5,13 +5,17 @@ drops by that factor gives voltages at which the true ties carry the very same c
 """
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from strongopf._support.arrays import Complexes, Floats, Ints
 from strongopf._support.record import record
 from strongopf.network import Network
+from strongopf.network.dispatch import Point
 from strongopf.network.ties import Forest, is_tie
+
+Kind = TypeVar("Kind", bound=Point)
 
 #: The least impedance in a group is raised to the first, unless its largest would pass the second. A
 #: voltage limit acts on the eased voltage, so a larger value would let the true one pass it.
@@ -44,6 +48,12 @@ class Easing:
         z = branches.z.copy()
         z[ties] *= factor[group]
         return Easing(replace(network, branches=replace(branches, z=z)), root, ratio, factor[root], ties)
+
+    def true_point(self, eased: Kind) -> Kind:
+        """The point with the true network's voltages. Only the buses behind a tie move."""
+        moved = self.root != np.arange(len(self.root))
+        change = np.where(moved, self.true_voltages(eased.v) / eased.v, 1)
+        return replace(eased, vm=eased.vm * np.abs(change), va=eased.va + np.angle(change))
 
     def true_voltages(self, eased: Complexes) -> Complexes:
         idle = self.ratio * eased[self.root]

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -75,14 +75,7 @@ class Descent:
             self.converged = self._descend(stepper)
             self.reached = reached(stepper)
             if easing:
-                change = easing.true_voltages(self.reached.v) / self.reached.v
-                vm, va = self.reached.vm * np.abs(change), self.reached.va + np.angle(change)
-                moved = easing.root != np.arange(len(vm))
-                self.reached = replace(
-                    self.reached,
-                    vm=np.where(moved, vm, self.reached.vm),
-                    va=np.where(moved, va, self.reached.va),
-                )
+                self.reached = easing.true_point(self.reached)
             return Dispatch.checked(self.network, self.reached, self.converged)
 
     def _started(self, problem: Problem, start: Point) -> Stepper:

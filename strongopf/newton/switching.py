@@ -6,21 +6,18 @@ and so share its elimination order and its memory.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from strongopf._support.arrays import Ints
 from strongopf.network import Network
 from strongopf.network.dispatch import Iterate, Point
-from strongopf.network.easing import Easing
+from strongopf.network.easing import Easing, Kind
 from strongopf.newton.engine import Settings, Stepper
 from strongopf.newton.layout import Layout
 from strongopf.newton.problem import Problem
 from strongopf.newton.rank_one import reached
 
-Kind = TypeVar("Kind", bound=Point)
 #: At the centre. With no cost, it only sets the scale of the multipliers.
 BARRIER = 3e-3
 #: A point is worth the check of the AC equations under this mismatch.
@@ -93,10 +90,7 @@ class Switcher:
         return self.stepper.advance(least_barrier=barrier, second_order=second_order)
 
     def _uneased(self, point: Kind) -> Kind:
-        if not self.easing:
-            return point
-        change = self.easing.true_voltages(point.v) / point.v
-        return replace(point, vm=point.vm * np.abs(change), va=point.va + np.angle(change))
+        return self.easing.true_point(point) if self.easing else point
 
     @contextmanager
     def _switched_off(self, branches: Ints, controls: Ints) -> Iterator[None]:

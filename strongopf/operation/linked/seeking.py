@@ -13,7 +13,7 @@ import numpy as np
 
 from strongopf._kernels.ordering import components
 from strongopf._support.arrays import Bools, Floats, Ints
-from strongopf.methods.descending import descent
+from strongopf.methods.descending import FROM_IPOPT, descent
 from strongopf.methods.run import Run
 from strongopf.methods.semidefinite import relax
 from strongopf.methods.strong import LOW_BARRIER, prove
@@ -118,7 +118,7 @@ def _fall_back(run: Run) -> None:
     run.offer_dispatch(search.run(network, start, screening.everything(network)))
     run.count("ipopt", search.iterations)
     if run.dispatch:
-        run.note("the dispatch is from Ipopt, the fallback, because strongopf's own solver found none")
+        run.note(FROM_IPOPT)
 
 
 class _Search:
